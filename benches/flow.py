@@ -51,7 +51,7 @@ def main() -> None:
     arguments = parser.parse_args()
     rows = [meter_row(*it, arguments.limit) for it in METERS]
     header = ["meter", "flip-flops", "that flip", "mean cycles", "time", "memory"]
-    harness.publish("meters", markdown(header, rows))
+    harness.publish("meters", markdown(header, rows), arguments.update)
     cases = [
         case
         for case in harness.suite_cases("field.jsonl")
@@ -59,7 +59,7 @@ def main() -> None:
     ]
     rows = [ranking_row(case, arguments.limit) for case in cases]
     header = ["design", "sites", "check", "with the ranking", "ratio"]
-    harness.publish("ranking", markdown(header, rows))
+    harness.publish("ranking", markdown(header, rows), arguments.update)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ use crate::engines::{Job, Search, Strategy};
 use crate::error::{Error, ErrorKind, Result};
 use crate::evidence::{Claim, Evidence, Findings, Subject};
 use crate::limits::{memory, stack};
+use crate::model::circuit::Site;
 use crate::model::{Chain, Context, Filter, Objective, Query, delayed};
 use crate::number::{Rational, Scale};
 use crate::result::{Outcome, Progress, Verdict};
@@ -37,9 +38,10 @@ pub fn check(
             ..subject
         };
         wanted.admit(subject, query, context)?;
-        if settings.rank_faults {
-            ranking::sites(subject.model, query, context)?;
-        }
+        let sites = match settings.rank_faults {
+            true => ranking::sites(subject.model, query, context)?,
+            false => Vec::new(),
+        };
         match &query.formula {
             Some(formula) => formula::decide(
                 (subject, formula),
@@ -49,7 +51,7 @@ pub fn check(
             ),
             None => decide(
                 (subject, query),
-                wanted,
+                (wanted, &sites),
                 (settings, context),
                 observe,
                 &mut outcome,
@@ -75,10 +77,10 @@ pub fn scale(subject: Subject) -> Scale {
         .map_or(Scale::Probability, Query::scale)
 }
 
-/// Fills `outcome` as far as it gets.
+/// Fills `outcome` as far as it gets, and ranks the `sites` if there are any.
 fn decide(
     (subject, query): (Subject, &Query),
-    wanted: &Evidence,
+    (wanted, sites): (&Evidence, &[Site]),
     (settings, context): (&Settings, &Context),
     observe: &dyn Fn(&Progress),
     outcome: &mut Outcome,
@@ -149,7 +151,7 @@ fn decide(
         decision == Decision::Holds,
         settings.safety.for_ic3(&settings.ic3),
     );
-    let threshold = query.threshold.as_ref().filter(|_| query.measure.is_none());
+    let threshold = query.threshold_of_goal();
     faults::exclude(model, (goal, threshold), holds, (&allowed, &ic3), context).inspect_err(
         |error| {
             // A faulty model has no probability to report.
@@ -197,16 +199,11 @@ fn decide(
             context,
         })?;
     }
-    if query.measure.is_none() && query.rests_on_upper_bound(holds) {
+    if query.rests_on_upper_bound(holds) {
         subject.model.warn_if_vacuous(&query.goal, context);
     }
-    if settings.rank_faults {
-        ranking::rank(
-            &ranking::sites(model, query, context)?,
-            (job, &answered),
-            settings,
-            outcome,
-        )?;
+    if !sites.is_empty() {
+        ranking::rank(sites, (job, &answered), settings, outcome)?;
     }
     Ok(())
 }

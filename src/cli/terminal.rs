@@ -79,6 +79,7 @@ pub fn start_logging(verbosity: u8) {
     let levels = [Level::WARN, Level::INFO, Level::DEBUG, Level::TRACE];
     let subscriber = tracing_subscriber::fmt()
         .with_max_level(levels[usize::from(verbosity).min(levels.len() - 1)])
+        .with_ansi(false)
         .event_format(Plain)
         .with_writer(|| Log)
         .finish();

@@ -18,6 +18,7 @@ mod vectors;
 use std::ops::Not;
 
 use hashbrown::HashTable;
+use rustc_hash::FxHashMap;
 
 pub use apply::Tag;
 pub use listed::{Item, Listed};
@@ -126,6 +127,8 @@ pub struct Store<'a> {
     pub numbers: Numbers,
     /// How many operations of the callers' own have been told apart in the cache.
     tags: u32,
+    /// The operation that takes the mean under each pair of probabilities.
+    means: FxHashMap<[Number; 2], apply::Tag>,
 }
 
 impl Default for Store<'_> {
@@ -145,6 +148,7 @@ impl Default for Store<'_> {
             watch: None,
             numbers: Numbers::default(),
             tags: apply::FIRST_TAG,
+            means: FxHashMap::default(),
             most_nodes: 1 << (HANDLE_BITS - 2),
         }
     }

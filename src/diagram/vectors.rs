@@ -205,6 +205,31 @@ impl Store<'_> {
         self.map(vectors, |_, leaf| Diagram::constant(leaf != Diagram::FALSE))
     }
 
+    /// The mean of `pair` under `chances`, in one pass that skips what the two share.
+    fn mean(&mut self, pair: [Diagram; 2], chances: [Number; 2]) -> Option<Diagram> {
+        let known = self.means.get(&chances).copied();
+        let tag = known.unwrap_or_else(|| {
+            let tag = self.fresh_tag();
+            self.means.insert(chances, tag);
+            tag
+        });
+        self.zip(tag, pair, &mut |store, pair| match pair {
+            [a, b] if a == b => Some(a),
+            [a, b] => (store.is_leaf(a) && store.is_leaf(b)).then(|| {
+                let mut mean = Entries::new();
+                for (leaf, chance) in pair.into_iter().zip(chances) {
+                    for (index, number) in store.entries(leaf) {
+                        let part = store.numbers.apply(number, '*', chance);
+                        if part != Number::ZERO {
+                            store.numbers.change(&mut mean, index, '+', part);
+                        }
+                    }
+                }
+                store.vector(&mean)
+            }),
+        })
+    }
+
     /// The product of `vectors` and `scalars`, summed over the variables of `cube`. `chances` has,
     /// by level, the probabilities of 0 and 1 of those variables that are weighted with them. It
     /// must be the same in every call.
@@ -225,12 +250,7 @@ impl Store<'_> {
             match chances[level as usize] {
                 _ if rest == cube => Some(store.join(level, [low, high])),
                 None => store.plus(low, high),
-                Some(_) if low == high => Some(low),
-                Some(chances) => {
-                    let [zero, one] = chances.map(|chance| store.vector(&[(0, chance)]));
-                    let [low, high] = [store.times(low, zero)?, store.times(high, one)?];
-                    store.plus(low, high)
-                }
+                Some(chances) => store.mean([low, high], chances),
             }
         })
     }

@@ -25,9 +25,10 @@ fn size(store: &Store, factor: Diagram, data: u32) -> usize {
 pub fn cluster(store: &mut Store, factors: Vec<Diagram>, data: u32) -> Option<Vec<Diagram>> {
     // Each with its size, and how often it has been doubled.
     let mut clusters: Vec<(Diagram, usize, u32)> = Vec::new();
-    for factor in factors {
+    for (left, &factor) in (0..factors.len()).rev().zip(&factors) {
         let mut top = (factor, size(store, factor, data), 0);
-        while let Some(&below) = clusters.last().filter(|it| it.2 == top.2) {
+        // Only peers are joined, which keeps the work near linear, until the last takes what it can.
+        while let Some(&below) = clusters.last().filter(|it| it.2 == top.2 || left == 0) {
             let (joined, parts) = (store.and(below.0, top.0)?, below.1 + top.1);
             let joined_size = size(store, joined, data);
             if joined_size > parts + parts / 4 + 2

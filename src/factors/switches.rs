@@ -31,6 +31,18 @@ impl Factors<'_> {
         Some(numbers)
     }
 
+    /// A diagram that is `vectors` on `care`, and no larger. What a switch rules out is part of the
+    /// reachable states, and would multiply the width of every sum over them.
+    pub fn loosened(&mut self, vectors: Diagram, care: Diagram) -> Option<Diagram> {
+        if self.possible == Diagram::TRUE {
+            return Some(vectors);
+        }
+        let loose = self.store.restrict(vectors, care)?;
+        let loose = self.store.times(loose, self.possible)?;
+        let size = |it: &Diagram| self.store.walk(*it).count();
+        [vectors, loose].into_iter().min_by_key(size)
+    }
+
     /// The classes of `partition` that hold an initial state: with no switch on, and then with each.
     pub fn switched_classes(
         &mut self,

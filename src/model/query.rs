@@ -228,6 +228,12 @@ impl Query {
     /// threshold, if it has one, is `met`.
     pub fn rests_on_upper_bound(&self, met: bool) -> bool {
         let threshold = self.threshold.as_ref();
-        threshold.is_none_or(|(relation, _)| (relation.is_upper() != self.negated) == met)
+        self.measure.is_none()
+            && threshold.is_none_or(|(relation, _)| (relation.is_upper() != self.negated) == met)
+    }
+
+    /// The threshold, if it is one on the probability of the goal.
+    pub fn threshold_of_goal(&self) -> Option<&(Relation, Rational)> {
+        self.threshold.as_ref().filter(|_| self.measure.is_none())
     }
 }

@@ -218,7 +218,7 @@ impl<'a> Evaluator<'a> {
         let (mut outcome, tally) = (Outcome::vacuous(), &mut *self.tally.borrow_mut());
         match super::decide(
             (self.subject, query),
-            &Evidence::default(),
+            (&Evidence::default(), &[]),
             (&settings, self.context),
             &|_| {},
             &mut outcome,

@@ -197,7 +197,8 @@ impl Partition {
     }
 
     fn split_by_change(&mut self, view: &mut Factors) -> Option<()> {
-        let mut signatures = view.expect(self.moved, self.within)?;
+        let moved = view.loosened(self.moved, self.around)?;
+        let mut signatures = view.expect(moved, self.within)?;
         let store = &mut view.store;
         if self.owes_gains {
             let gains = store.times(view.gains, self.within)?;

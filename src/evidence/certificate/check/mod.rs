@@ -125,17 +125,14 @@ pub fn verify(
     range
         .of_property(proof.misses && query.measure.is_none(), &query)
         .implies(&header, &query)?;
-    if query.measure.is_none() && query.rests_on_upper_bound(header.claim == Verdict::Holds) {
+    if query.rests_on_upper_bound(header.claim == Verdict::Holds) {
         model.warn_if_vacuous(&query.goal, &context);
     }
     let holds = header.claim != Verdict::Violated;
     let ic3 = safety::Settings::default().for_ic3(&Default::default());
     faults::exclude(
         &*model,
-        (
-            &goal,
-            query.threshold.as_ref().filter(|_| query.measure.is_none()),
-        ),
+        (&goal, query.threshold_of_goal()),
         holds,
         (&Default::default(), &ic3),
         &context,
