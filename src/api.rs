@@ -10,7 +10,7 @@ use std::time::Instant;
 use crate::error::Result;
 use crate::evidence::certificate::{self, Accepted, Failure};
 use crate::evidence::{Evidence, Subject};
-use crate::formats::{self, Document, Request};
+use crate::formats::{self, Contents, Document, Request};
 use crate::limits::stack;
 use crate::model::Context;
 use crate::result::{Outcome, Progress, Verdict};
@@ -30,6 +30,13 @@ impl Input {
             model: model.into(),
             ..Request::default()
         })
+    }
+
+    /// The model that `text` holds, in any format that is text. Messages call it `name`.
+    pub fn from_text(name: impl Into<PathBuf>, text: impl Into<String>) -> Self {
+        let mut input = Self::new(name);
+        input.0.contents = Some(Contents::new(text.into().into_bytes(), None));
+        input
     }
 
     /// Reads properties from this file too.
@@ -124,7 +131,7 @@ impl Canceller {
 
 /// Checks properties with fixed settings.
 pub struct Checker {
-    settings: Settings,
+    pub(crate) settings: Settings,
     sat: Sat,
     canceller: Canceller,
 }
@@ -137,7 +144,7 @@ impl Checker {
 
     pub(crate) fn with_canceller(settings: Settings, canceller: Canceller) -> Result<Self> {
         Ok(Self {
-            sat: Sat::load(&settings.sat)?,
+            sat: Sat::seeded(&settings.sat, settings.seed)?,
             settings,
             canceller,
         })
@@ -166,12 +173,9 @@ impl Checker {
         observe: impl FnMut(&Progress),
     ) -> Outcome {
         let Property(subject, request) = property;
-        let inputs = request
-            .properties
-            .iter()
-            .chain([&request.model])
-            .chain(&request.verilog.sources);
-        if let Err(error) = output::check_outputs(inputs, evidence.files().map(|file| file.1)) {
+        if let Err(error) =
+            output::check_outputs(request.files(), evidence.files().map(|file| file.1))
+        {
             return Outcome::failed(error);
         }
         let (observe, context) = (RefCell::new(observe), self.context(Instant::now()));

@@ -103,6 +103,13 @@ impl Error {
         &self.0.message
     }
 
+    /// The file, the line and the column that it is about. Both numbers count from 1.
+    pub fn place(&self) -> Option<(&str, usize, usize)> {
+        let span = self.span()?;
+        let (line, column) = span.position();
+        Some((&span.source.name, line, column))
+    }
+
     pub(crate) fn span(&self) -> Option<&Span> {
         self.0.span.as_ref()
     }

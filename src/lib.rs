@@ -25,6 +25,7 @@
 
 #![warn(missing_docs)]
 mod api;
+mod batch;
 mod bounds;
 mod check;
 #[doc(hidden)]
@@ -44,6 +45,8 @@ mod model;
 mod number;
 mod output;
 mod process;
+#[cfg(feature = "python")]
+mod python;
 mod reduce;
 mod report;
 mod result;

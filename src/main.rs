@@ -1,3 +1,5 @@
+// The extension module brings the same one.
+#[cfg(not(feature = "python"))]
 #[global_allocator]
 static ALLOCATOR: pic3::cli::Allocator = pic3::cli::Allocator;
 

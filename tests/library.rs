@@ -123,3 +123,15 @@ fn the_engine_that_decides_is_named() {
         }
     }
 }
+
+#[test]
+fn a_model_can_be_text_and_an_error_has_its_place() {
+    let text = fs::read_to_string(common::project("examples/four-states.pm")).unwrap();
+    let model = Input::from_text("mine", &text).load().unwrap();
+    assert!(prove(&model, &Evidence::default()).bounds().contains(&0.2));
+    let error = Input::from_text("mine", "dtmc\n  nonsense")
+        .load()
+        .err()
+        .unwrap();
+    assert_eq!(error.place(), Some(("mine", 2, 3)));
+}

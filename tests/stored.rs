@@ -76,6 +76,22 @@ fn the_cells_of_a_study_still_merge() {
 }
 
 #[test]
+fn repeated_checks_of_a_certificate_still_merge() {
+    let out = tempfile::tempdir().unwrap();
+    let folder = out.path().to_str().unwrap();
+    pic3(&[
+        "compare",
+        "../2/study.toml",
+        "--out",
+        folder,
+        "--merge",
+        "../2/results",
+    ]);
+    let runs = std::fs::read_to_string(out.path().join("results.jsonl")).unwrap();
+    assert_eq!(runs.matches(r#""accepted":true"#).count(), 2, "{runs}");
+}
+
+#[test]
 fn a_certificate_of_classes_still_verifies() {
     let result = pic3(&["verify", "../2/model.aag", "../2/classes.cert", "--json"]).result();
     // The faults of the first cycles must be 01 or 101: 0.09 + 0.009.

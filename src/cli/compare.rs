@@ -3,11 +3,11 @@
 use std::io::{self, IsTerminal, Write};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
 
 use itertools::Itertools;
 
 use super::terminal;
+use crate::api::Canceller;
 use crate::error::{Error, ErrorKind, Result};
 use crate::output;
 use crate::report::printable;
@@ -15,14 +15,18 @@ use crate::study::plan::Study;
 use crate::study::record::{self, Record, Status};
 use crate::study::runner::Runner;
 use crate::study::summary::{Summary, seconds};
-use crate::study::{export, process};
+use crate::study::{export, process, ready};
 
 const CONTRADICTED: u8 = 1;
 
 #[derive(clap::Args)]
 pub struct Arguments {
     /// The study, in TOML
-    study: PathBuf,
+    #[arg(required_unless_present = "ready")]
+    study: Option<PathBuf>,
+    /// Take the ready study of SAT solvers, which is written to the output folder if it is not there
+    #[arg(long, conflicts_with = "study")]
+    ready: bool,
     /// The folder for results; cells that are finished there are not run again
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
@@ -41,10 +45,35 @@ pub struct Arguments {
     /// Run this cell only, and write no report; the lines of --commands do this
     #[arg(long, group = "mode", value_name = "ID")]
     cell: Option<String>,
+    /// Run the K-th of N equal parts only, and write no report; for a job array
+    #[arg(long, group = "mode", value_name = "K/N", value_parser = parse_part)]
+    part: Option<(usize, usize)>,
 }
 
-pub fn run(arguments: Arguments) -> Result<ExitCode> {
-    let mut study = Study::read(&arguments.study)?;
+fn parse_part(text: &str) -> Result<(usize, usize), &'static str> {
+    let numbers = text.split('/').map(|it| it.parse().ok()).collect_tuple();
+    match numbers {
+        Some((Some(part), Some(parts))) if (1..=parts).contains(&part) => Ok((part, parts)),
+        _ => Err("expected K/N with K from 1 to N, as in 3/50"),
+    }
+}
+
+pub fn run(arguments: Arguments) -> Result<u8> {
+    let canceller = super::cancel_on_signals();
+    let path = arguments
+        .study
+        .clone()
+        .map_or_else(|| ready::prepare(&arguments.out, &canceller), Ok)?;
+    let mut study = Study::read(&path)?;
+    if let Some((part, parts)) = arguments.part {
+        // The runs that are compared with each other stay on one machine.
+        let (width, mut index) = (study.configurations.len(), 0..);
+        study.cells.retain(|_| {
+            index
+                .next()
+                .is_some_and(|it| it / width % parts == part - 1)
+        });
+    }
     if let Some(id) = &arguments.cell {
         study.cells.retain(|cell| cell.id == *id);
         if study.cells.is_empty() {
@@ -67,35 +96,35 @@ pub fn run(arguments: Arguments) -> Result<ExitCode> {
             !record.is_current(&study, cell) || arguments.retry && record.status != Status::Solved
         });
     }
-    let left = records.iter().positions(Option::is_none).collect_vec();
+    // Repeats that are far apart in time show more of the machine's moods.
+    let mut left = records.iter().positions(Option::is_none).collect_vec();
+    left.sort_by_key(|&index| study.cells[index].repeat);
     if arguments.commands {
-        let prefix = command_prefix(&arguments)?;
+        let prefix = command_prefix(&path, &arguments)?;
         let mut lines = left
             .iter()
             .map(|&index| format!("{prefix} --cell {}\n", study.cells[index].id));
-        return output::print(&lines.join("")).map(|()| ExitCode::SUCCESS);
+        return output::print(&lines.join("")).map(|()| 0);
     }
     record::prepare(out)?;
-    run_cells(&study, &arguments, &left, &mut records)?;
-    match arguments.cell {
-        None => report(&study, &records, out),
-        Some(_) if records[0].is_some() => Ok(ExitCode::SUCCESS),
-        Some(_) => Err(Error::limit("interrupted")),
+    run_cells(&study, (&arguments, &canceller), &left, &mut records)?;
+    match arguments.cell.is_some() || arguments.part.is_some() {
+        false => report(&study, &records, out),
+        true if records.iter().all(Option::is_some) => Ok(0),
+        true => Err(Error::limit("interrupted")),
     }
 }
 
 fn run_cells(
     study: &Study,
-    arguments: &Arguments,
+    (arguments, canceller): (&Arguments, &Canceller),
     left: &[usize],
     records: &mut [Option<Record>],
 ) -> Result<()> {
-    let cancelled = super::cancel_on_signals().0;
     let runner = Runner {
         study,
-        program: &process::own_program()?,
         out: &arguments.out,
-        cancelled: &cancelled,
+        cancelled: &canceller.0,
     };
     let (total, mut done) = (records.len(), records.len() - left.len());
     if done > 0 {
@@ -125,7 +154,7 @@ fn progress(line: &str) {
 }
 
 /// The shell words that all cells' commands start with.
-fn command_prefix(arguments: &Arguments) -> Result<String> {
+fn command_prefix(study: &Path, arguments: &Arguments) -> Result<String> {
     let word = |path: &Path| {
         let absolute = std::path::absolute(path).ok();
         let text = absolute.as_deref().and_then(Path::to_str);
@@ -134,8 +163,15 @@ fn command_prefix(arguments: &Arguments) -> Result<String> {
         quoted
             .ok_or_else(|| Error::input(format!("the path {path:?} cannot be written on one line")))
     };
-    let program = word(&process::own_program()?)?;
-    let (study, out) = (word(&arguments.study)?, word(&arguments.out)?);
+    let command = process::own_command()?;
+    let program = [command.get_program()]
+        .into_iter()
+        .chain(command.get_args());
+    let program = program
+        .map(|it| word(it.as_ref()))
+        .collect::<Result<Vec<_>>>()?
+        .join(" ");
+    let (study, out) = (word(study)?, word(&arguments.out)?);
     let retry = if arguments.retry { " --retry" } else { "" };
     Ok(format!("{program} compare {study} --out {out}{retry}"))
 }
@@ -170,13 +206,13 @@ fn merge(
     Ok(())
 }
 
-fn report(study: &Study, records: &[Option<Record>], out: &Path) -> Result<ExitCode> {
+fn report(study: &Study, records: &[Option<Record>], out: &Path) -> Result<u8> {
     let summary = Summary::new(study, records);
     export::write_all(&summary, out)?;
     let page = printable(&out.join(export::REPORT).to_string_lossy());
     output::print(&format!("{}\nreport: {page}\n", summary.terminal()))?;
     let mut runs = summary.runs().map(|(_, record)| record);
-    Ok(ExitCode::from(if !summary.contradictions.is_empty() {
+    Ok(if !summary.contradictions.is_empty() {
         CONTRADICTED
     } else if summary.missing() > 0 {
         ErrorKind::Limit.exit_code()
@@ -186,5 +222,5 @@ fn report(study: &Study, records: &[Option<Record>], out: &Path) -> Result<ExitC
         ErrorKind::Input.exit_code()
     } else {
         ErrorKind::Backend.exit_code()
-    }))
+    })
 }

@@ -71,7 +71,10 @@ impl Limited for Arguments {
             };
             return output::write_atomically(&self.output, write).map(|()| 0);
         }
-        document.model = document.model.prepared(context)?.unwrap_or(document.model);
+        document.model = document
+            .model
+            .prepared(context)?
+            .map_or(document.model, Into::into);
         for property in &mut document.properties {
             let extension = property.query.as_ref().ok().and_then(|it| it.extension());
             if let Some(what) = extension {

@@ -4,12 +4,13 @@ mod check;
 mod compare;
 mod convert;
 mod manual;
-mod options;
+pub(crate) mod options;
+pub(crate) mod outputs;
 mod solvers;
 mod terminal;
 mod verify;
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::ffi::OsString;
 use std::path::Path;
 use std::process::ExitCode;
 use std::time::Instant;
@@ -21,7 +22,7 @@ pub use crate::process::Allocator;
 
 use crate::api::{Canceller, Checker};
 use crate::error::{Error, Result};
-use crate::limits::stack;
+use crate::limits::stack::guarded;
 use crate::model::Context;
 use crate::output;
 use crate::process::{self, Heard, Worker};
@@ -87,7 +88,12 @@ struct Configured<A: clap::Args> {
 
 /// Runs the `pic3` command with the arguments of this process.
 pub fn main() -> ExitCode {
-    let arguments = Arguments::parse();
+    run_with(std::env::args_os()).into()
+}
+
+/// Runs the command line `words`, and gives its exit code.
+pub(crate) fn run_with(words: impl IntoIterator<Item = OsString>) -> u8 {
+    let arguments = Arguments::parse_from(words);
     output::reserve_standard_output();
     terminal::start_logging(arguments.verbose);
     process::report_crashes();
@@ -98,18 +104,13 @@ pub fn main() -> ExitCode {
         )),
         Some(command) => guarded(|| run(command, &arguments.options)),
     };
-    result.unwrap_or_else(|error| report(&error).into())
+    result.unwrap_or_else(|error| report(&error))
 }
 
 /// Shows `error`, and gives its exit code.
 fn report(error: &Error) -> u8 {
     terminal::show_error(error);
     error.kind().exit_code()
-}
-
-/// Runs `work` on a stack for deep input, with a panic as an error.
-fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(|| stack::deep(work))).unwrap_or_else(|_| Err(Error::internal()))
 }
 
 /// Makes Ctrl-C and `SIGTERM` cancel. Should a handler be refused, its signal ends the process.
@@ -122,8 +123,8 @@ fn cancel_on_signals() -> Canceller {
 }
 
 /// Runs a subcommand; `before` are the options in front of its name.
-fn run(command: Command, before: &Options) -> Result<ExitCode> {
-    let print = |text: &str| output::print(text).map(|()| ExitCode::SUCCESS);
+fn run(command: Command, before: &Options) -> Result<u8> {
+    let print = |text: &str| output::print(text).map(|()| 0);
     match command {
         Command::Convert(arguments) => arguments.run(before),
         Command::Verify(arguments) => arguments.run(before),
@@ -155,7 +156,7 @@ trait Limited: clap::Args {
 }
 
 impl<A: Limited> Configured<A> {
-    fn run(self, before: &Options) -> Result<ExitCode> {
+    fn run(self, before: &Options) -> Result<u8> {
         let fail = |error: Error| {
             // The error itself goes to standard error in any case.
             let _ = output::print(&self.own.failure(&error));
@@ -163,7 +164,7 @@ impl<A: Limited> Configured<A> {
         };
         let (settings, canceller) = match options::settings(&[before, &self.options]) {
             Ok(settings) => (settings, cancel_on_signals()),
-            Err(error) => return Ok(fail(error).into()),
+            Err(error) => return Ok(fail(error)),
         };
         let mut worker = Worker::start(settings.quota(), canceller.0.clone(), |_| {
             let work = || {
@@ -176,12 +177,12 @@ impl<A: Limited> Configured<A> {
         loop {
             match worker.listen() {
                 Heard::Event(()) | Heard::Silence => {}
-                Heard::Returned(code) => return Ok(code.into()),
+                Heard::Returned(code) => return Ok(code),
                 Heard::Died(cause) => {
                     if let Some(path) = self.own.output() {
                         output::remove_unfinished(path, worker.id());
                     }
-                    return Ok(fail(cause).into());
+                    return Ok(fail(cause));
                 }
             }
         }

@@ -3,7 +3,6 @@
 //! Listing and checking load each library in a child process, so that a crash is a finding.
 
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitCode};
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
@@ -77,7 +76,7 @@ fn parse_timeout(text: &str) -> std::result::Result<Duration, &'static str> {
         .ok_or("expected a positive number")
 }
 
-pub fn run(arguments: Arguments) -> Result<ExitCode> {
+pub fn run(arguments: Arguments) -> Result<u8> {
     let passed = if let Some(solver) = &arguments.check {
         check(solver, &arguments)?
     } else if let Some(names) = &arguments.build {
@@ -89,11 +88,11 @@ pub fn run(arguments: Arguments) -> Result<ExitCode> {
     } else {
         list(&arguments)?
     };
-    Ok(ExitCode::from(if passed {
+    Ok(if passed {
         0
     } else {
         ErrorKind::Backend.exit_code()
-    }))
+    })
 }
 
 impl Arguments {
@@ -159,7 +158,7 @@ impl Finding {
 
     /// Fails if the solver cannot be loaded.
     fn in_child(solver: &str, rule: &Rule, arguments: &Arguments) -> Result<Self> {
-        let mut command = Command::new(process::own_program()?);
+        let mut command = process::own_command()?;
         command.args([
             "solvers",
             "--json",
@@ -276,7 +275,7 @@ fn wrap(inputs: &[PathBuf], arguments: &Arguments) -> Result<bool> {
     Ok(true)
 }
 
-fn replay(path: &Path, arguments: &Arguments) -> Result<ExitCode> {
+fn replay(path: &Path, arguments: &Arguments) -> Result<u8> {
     let mut solvers: Vec<_> = arguments.sat.iter().map(|name| load(name)).try_collect()?;
     if solvers.is_empty() {
         solvers.push(load(search::BUILT_IN)?);
@@ -321,5 +320,5 @@ fn replay(path: &Path, arguments: &Arguments) -> Result<ExitCode> {
     if !arguments.json {
         print(&aligned(&rows, 1))?;
     }
-    Ok(ExitCode::from(code))
+    Ok(code)
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use itertools::Itertools;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::Limited;
 use crate::error::{Error, Result};
@@ -58,7 +58,11 @@ impl Limited for Arguments {
             &self.dimacs,
         )?;
         let (text, mut object, code) = match certificate::verify(model, path, dimacs, context) {
-            Ok(accepted) => (describe(&accepted, context), object(&accepted), 0),
+            Ok(accepted) => (
+                describe(&accepted, context),
+                json::accepted(&accepted, DIGITS),
+                0,
+            ),
             Err(Failure::Rejected(reason)) => {
                 let object = json!({"accepted": false, "reason": reason});
                 (format!("rejected: {}\n", visible(&reason)), object, 1)
@@ -67,6 +71,8 @@ impl Limited for Arguments {
         };
         object["sat"] = context.sat.signature().into();
         object["seconds"] = start.elapsed().as_secs_f64().into();
+        let calls = context.sat.statistics();
+        object["stats"] = json!({"sat_calls": calls.calls, "sat_seconds": calls.seconds});
         output::print(&match self.json {
             true => format!("{object}\n"),
             false => text,
@@ -123,29 +129,4 @@ fn describe(accepted: &Accepted, context: &Context) -> String {
         text += &format!("  {name:<12}{}\n", visible(&value));
     }
     text
-}
-
-fn object(accepted: &Accepted) -> Value {
-    let header = &accepted.header;
-    let [lower, upper] =
-        ends(header.scale, [&header.lower, &header.upper], DIGITS).map(json::number);
-    let mut object = json!({
-        "accepted": true,
-        "property": header.property,
-        "definitions": accepted.definitions,
-        "constants": header.constants.iter().cloned().collect::<Value>(),
-        "input_prob": header.input_prob,
-        "verdict": header.claim.to_string(),
-        "lower": lower,
-        "upper": upper,
-        "states": accepted.states,
-        "clauses": accepted.clauses,
-    });
-    if !header.options.is_empty() {
-        object["options"] = json!(header.options);
-    }
-    if header.lower == header.upper {
-        object["exact"] = header.scale.value(&header.lower).to_string().into();
-    }
-    object
 }

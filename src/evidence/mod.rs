@@ -70,6 +70,19 @@ impl Evidence {
         (files.into_iter()).filter_map(|(kind, path)| Some((kind, path.as_ref()?)))
     }
 
+    pub(crate) fn files_mut(&mut self) -> impl Iterator<Item = &mut PathBuf> {
+        let Self {
+            certificate,
+            counterexample,
+            witness,
+            waveform,
+            scheduler,
+        } = self;
+        [certificate, counterexample, witness, waveform, scheduler]
+            .into_iter()
+            .flatten()
+    }
+
     pub(crate) fn is_any(&self) -> bool {
         self.files().next().is_some()
     }

@@ -3,12 +3,14 @@
 use itertools::Itertools;
 
 use crate::error::{Error, Result};
-use crate::number::{Rational, Rounding, decimal, parse_rational};
+use crate::number::{Rational, Rounding, Scalar, decimal, parse_rational};
 
 /// The most results that ranges may ask for.
 const MOST_COMBINATIONS: usize = 100_000;
 /// A value of a range is shown as a decimal if it needs no more digits, else as a fraction.
 const MOST_DIGITS: usize = 40;
+/// Each factor makes an exact value longer.
+const MOST_POWER_BITS: usize = 4096;
 
 /// Reads `--const` arguments such as `N=2:2:10,p=0.7` into one list of values for each
 /// combination of the ranges. The last constant varies fastest.
@@ -40,28 +42,68 @@ fn items(argument: &str) -> impl Iterator<Item = &str> {
     pieces.filter(|piece| !piece.is_empty())
 }
 
-/// The values of `VALUE`, `FIRST:LAST` or `FIRST:STEP:LAST`, if they are at most `limit`.
+/// The values of `VALUE`, `FIRST:LAST`, `FIRST:STEP:LAST` or `FIRST:*FACTOR:LAST`, if they are at most `limit`.
 fn values(text: &str, limit: usize) -> Result<Vec<String>, String> {
     let (first, step, last) = match text.split(':').map(str::trim).collect_vec()[..] {
         [_] => return Ok(vec![text.into()]),
         [first, last] => (first, "1", last),
         [first, step, last] => (first, step, last),
-        _ => return Err("a range is FIRST:LAST or FIRST:STEP:LAST".into()),
+        _ => return Err("a range is FIRST:LAST, FIRST:STEP:LAST or FIRST:*FACTOR:LAST".into()),
     };
-    let (first, step) = (parse_rational(first)?, parse_rational(step)?);
+    let (first, last) = (parse_rational(first)?, parse_rational(last)?);
+    let values = match step.strip_prefix('*') {
+        Some(factor) => powers(first, &parse_rational(factor.trim())?, &last)?,
+        None => steps(&first, &parse_rational(step)?, &last, limit)?,
+    };
+    match values.len() {
+        0 => Err("the range is empty".into()),
+        count if count > limit => Err(too_many()),
+        _ => Ok(values.iter().map(show).collect()),
+    }
+}
+
+fn too_many() -> String {
+    format!("the ranges exceed the limit of {MOST_COMBINATIONS} combinations")
+}
+
+fn steps(
+    first: &Rational,
+    step: &Rational,
+    last: &Rational,
+    limit: usize,
+) -> Result<Vec<Rational>, String> {
     if step.is_zero() {
         return Err("the step is 0".into());
     }
-    let steps = (parse_rational(last)? - &first) / &step;
-    if steps < Rational::ZERO {
-        return Err("the range is empty".into());
+    let count = ((last - first) / step + Rational::ONE).max(Rational::ZERO);
+    let count = usize::try_from(count.floor())
+        .ok()
+        .filter(|it| *it <= limit);
+    let value = |count| first + step * Rational::from(count);
+    Ok((0..count.ok_or_else(too_many)?).map(value).collect())
+}
+
+fn powers(
+    mut value: Rational,
+    factor: &Rational,
+    last: &Rational,
+) -> Result<Vec<Rational>, String> {
+    if [&value, factor, last]
+        .iter()
+        .any(|it| **it <= Rational::ZERO)
+        || factor.is_one()
+    {
+        return Err("with a factor all three numbers must be above 0, and the factor not 1".into());
     }
-    let steps = usize::try_from(steps.floor()).ok();
-    let steps = steps.filter(|steps| *steps < limit).ok_or_else(|| {
-        format!("the ranges exceed the limit of {MOST_COMBINATIONS} combinations")
-    })?;
-    let value = |count| show(&(&first + &step * Rational::from(count)));
-    Ok((0..=steps).map(value).collect())
+    let mut values = Vec::new();
+    while value.cmp(last) != factor.cmp(&Rational::ONE) {
+        if value.bits() > MOST_POWER_BITS {
+            return Err(format!("its values grow beyond {MOST_POWER_BITS} bits"));
+        }
+        let next = &value * factor;
+        values.push(std::mem::replace(&mut value, next));
+    }
+    Ok(values)
 }
 
 fn show(value: &Rational) -> String {

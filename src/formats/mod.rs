@@ -5,6 +5,7 @@ mod archive;
 mod btor;
 pub mod cnf;
 mod constants;
+mod contents;
 pub mod explicit;
 mod inline;
 mod jani;
@@ -22,7 +23,7 @@ pub mod text;
 mod verilog;
 
 use std::collections::BTreeSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
@@ -30,8 +31,11 @@ use crate::limits::stack;
 use crate::model::{Expr, Model, Query};
 use crate::source::{Source, Span};
 pub use constants::constant_combinations;
+pub use contents::Contents;
 use properties::Parsed;
 use prune::prune;
+#[cfg(feature = "python")]
+pub use scope::lacks_constant;
 use scope::{Dependencies, Scope};
 use suggestion::suggestion;
 
@@ -41,7 +45,8 @@ pub struct Request {
     /// `-` is standard input.
     pub model: PathBuf,
     pub properties: Option<PathBuf>,
-
+    /// What those files hold, if they are not to be read now.
+    pub contents: Option<Arc<Contents>>,
     /// Texts or names of properties. Empty selects all that are given, else `P=? [F "bad"]`.
     pub selected: Vec<String>,
     /// None of `selected` is a name, whatever the properties are called.
@@ -53,7 +58,22 @@ pub struct Request {
     pub each_assertion: bool,
 }
 
+impl<P: AsRef<Path> + ?Sized> From<&P> for Request {
+    fn from(model: &P) -> Self {
+        Self {
+            model: model.as_ref().into(),
+            ..Self::default()
+        }
+    }
+}
+
 impl Request {
+    /// The files that it reads.
+    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        let own = self.properties.iter().chain([&self.model]);
+        own.chain(&self.verilog.sources)
+    }
+
     /// With the further files of a command line: any of Verilog, and one of properties.
     pub fn with_files(mut self, files: &[PathBuf]) -> Result<Self> {
         for file in files {
@@ -76,7 +96,7 @@ impl Request {
 
 /// A model with the properties to check on it.
 pub struct Document {
-    pub model: Box<dyn Model>,
+    pub model: Arc<dyn Model>,
     /// Every named set of states.
     pub labels: Vec<(String, Expr)>,
     pub properties: Vec<Property>,
@@ -94,30 +114,40 @@ pub struct Property {
 
 /// A model from a format with no expressions of its own. Its properties are in the PRISM
 /// language, over the names of its layout and its labels.
+#[derive(Clone)]
 pub struct PlainModel {
-    pub model: Box<dyn Model>,
+    pub model: Arc<dyn Model>,
     pub properties: Vec<Span>,
     rewards: Option<explicit::rewards::Files>,
+    design: Option<verilog::Design>,
 }
 
 pub fn load(request: &Request) -> Result<Document> {
-    let file = request.properties.as_deref().map(text::read).transpose()?;
+    let file = match (request.contents.as_deref(), &request.properties) {
+        (
+            Some(Contents {
+                properties: Some(file),
+                ..
+            }),
+            _,
+        ) => Some(Arc::clone(file)),
+        (_, path) => path.as_deref().map(text::read).transpose()?,
+    };
     load_with_properties(request, file)
 }
 
 /// As [`load`], with `file` in place of the request's properties file.
 pub fn load_with_properties(request: &Request, file: Option<Arc<Source>>) -> Result<Document> {
-    read(text::read_bytes(&request.model)?, request, file)
+    stack::deep(|| parse(request)?.resolve(file, request))
 }
 
-/// As [`load`], with `bytes` for the content of the model's file and without a properties file.
+/// As [`load`], with `bytes` for the content of the model's file.
 #[cfg(test)]
 pub fn load_bytes(bytes: Vec<u8>, request: &Request) -> Result<Document> {
-    read(bytes, request, None)
-}
-
-fn read(bytes: Vec<u8>, request: &Request, file: Option<Arc<Source>>) -> Result<Document> {
-    stack::deep(|| parse(bytes, request)?.resolve(file, request))
+    load(&Request {
+        contents: Some(Contents::new(bytes, None)),
+        ..request.clone()
+    })
 }
 
 /// The value of a constant, as it is read.
@@ -140,28 +170,38 @@ fn scope(constants: &[(String, String)]) -> Result<Scope> {
 }
 
 /// Judges the format by content alone.
-fn parse(bytes: Vec<u8>, request: &Request) -> Result<Parsed> {
-    let name = text::name(&request.model);
-    if aiger::recognises_binary(&bytes) {
-        return aiger::read_binary(&name, &bytes)?.into_parsed(scope(&request.constants)?);
+fn parse(request: &Request) -> Result<Parsed> {
+    let (name, contents) = (text::name(&request.model), request.contents.as_deref());
+    if let Some(plain) = contents.and_then(|it| it.recall(request)) {
+        return plain.into_parsed(request);
     }
-    let source = text::decode(&name, bytes)?;
-    if verilog::recognises(&source.text) {
-        return verilog::read(&source, request);
-    }
-    let scope = scope(&request.constants)?;
-    match source.text.trim_start() {
-        "" => Err(Error::input(format!("{name} is empty"))),
-        text if text.starts_with('{') => jani::read(&source, scope),
-        _ => match read_plain(&source, request) {
-            Some(plain) => plain?.into_parsed(scope),
-            None => prism::read(&source, scope),
-        },
-    }
+    let bytes = contents.map_or_else(
+        || text::read_bytes(&request.model),
+        |it| Ok(it.model.clone()),
+    )?;
+    let plain = if aiger::recognises_binary(&bytes) {
+        aiger::read_binary(&name, &bytes)?
+    } else {
+        let source = text::decode(&name, bytes)?;
+        match source.text.trim_start() {
+            "" => return Err(Error::input(format!("{name} is empty"))),
+            text if text.starts_with('{') => {
+                return jani::read(&source, scope(&request.constants)?);
+            }
+            _ => match read_plain(&source, request) {
+                Some(plain) => plain?,
+                None => return prism::read(&source, scope(&request.constants)?),
+            },
+        }
+    };
+    contents.inspect(|it| it.remember(&plain));
+    plain.into_parsed(request)
 }
 
 fn read_plain(source: &Arc<Source>, request: &Request) -> Option<Result<PlainModel>> {
-    if aiger::recognises(&source.text) {
+    if verilog::recognises(&source.text) {
+        Some(verilog::read(source, request))
+    } else if aiger::recognises(&source.text) {
         Some(aiger::read(source))
     } else if cnf::recognises(&source.text) {
         Some(cnf::read(source))
@@ -177,21 +217,26 @@ fn read_plain(source: &Arc<Source>, request: &Request) -> Option<Result<PlainMod
 impl PlainModel {
     /// `model` without properties.
     fn of(model: impl Model) -> Self {
-        let (model, properties) = (Box::new(model), Vec::new());
+        let (model, properties) = (Arc::new(model), Vec::new());
         Self {
             model,
             properties,
             rewards: None,
+            design: None,
         }
     }
 
-    fn into_parsed(self, mut scope: Scope) -> Result<Parsed> {
+    /// The constants of `request` that are no parameters of a design go to the properties.
+    fn into_parsed(self, request: &Request) -> Result<Parsed> {
+        let mut constants = request.constants.clone();
+        constants.retain(|(name, _)| !self.design.iter().any(|it| it.parameters.contains(name)));
+        let mut scope = scope(&constants)?;
         scope.adopt(&*self.model);
         let mut properties = Vec::new();
         for span in &self.properties {
             properties.extend(prism::read_properties(span, &mut scope)?);
         }
-        Ok(Parsed {
+        let mut parsed = Parsed {
             has_defaults: false,
             model: self.model,
             scope,
@@ -200,7 +245,11 @@ impl PlainModel {
                 listed: self.rewards,
                 ..Default::default()
             },
-        })
+        };
+        if self.design.is_some_and(|it| it.has_assertions) {
+            parsed.name_assertions()?;
+        }
+        Ok(parsed)
     }
 }
 

@@ -34,7 +34,7 @@ pub struct Written {
 
 /// A model whose properties are still to be resolved.
 pub struct Parsed {
-    pub model: Box<dyn Model>,
+    pub model: Arc<dyn Model>,
     pub scope: Scope,
     /// Those that the model's file holds.
     pub properties: Vec<Written>,

@@ -1,6 +1,7 @@
 //! How much memory a process has, and how much it may have.
 
 use std::fs;
+use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 /// Bytes.
@@ -59,17 +60,31 @@ fn system(name: libc::c_int) -> Option<u64> {
     u64::try_from(unsafe { libc::sysconf(name) }).ok()
 }
 
-/// The memory limit when none is set: nine tenths of what the machine or the container has, so
-/// that a run ends with its bounds before the system kills it.
+/// The memory limit when none is set: nine tenths of what the machine, the container or the batch job
+/// has, so that a run ends with its bounds before the system kills it.
 pub fn default_limit() -> Option<u64> {
     static LIMIT: OnceLock<Option<u64>> = OnceLock::new();
     *LIMIT.get_or_init(|| {
         let machine = system(libc::_SC_PHYS_PAGES)?.saturating_mul(system(libc::_SC_PAGESIZE)?);
-        let container = ["memory.max", "memory/memory.limit_in_bytes"]
-            .iter()
-            .find_map(|file| fs::read_to_string(format!("/sys/fs/cgroup/{file}")).ok())
-            .and_then(|text| text.trim().parse().ok());
-        Some(machine.min(container.unwrap_or(u64::MAX)) / 10 * 9)
+        let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+        let limits = limit_files(&groups)
+            .filter_map(|file| fs::read_to_string(file).ok()?.trim().parse().ok());
+        Some(limits.fold(machine, u64::min) / 10 * 9)
+    })
+}
+
+/// Where the control `groups` of a process, and those around them, keep their memory limits.
+fn limit_files(groups: &str) -> impl Iterator<Item = PathBuf> {
+    groups.lines().flat_map(|line| {
+        let (root, group, file) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
+            [_, "", group] => ("/sys/fs/cgroup", group, "memory.max"),
+            [_, "memory", group] => ("/sys/fs/cgroup/memory", group, "memory.limit_in_bytes"),
+            _ => return Vec::new(),
+        };
+        let around = Path::new(group.trim_start_matches('/')).ancestors();
+        around
+            .map(|it| Path::new(root).join(it).join(file))
+            .collect()
     })
 }
 
@@ -115,4 +130,16 @@ pub fn spare_mappings() {
         // SAFETY: the call takes no pointer, and locks what it changes.
         unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
     }
+}
+
+#[test]
+fn the_limit_of_a_batch_job_is_looked_for_in_both_hierarchies() {
+    let files = limit_files("7:cpu:/other\n5:memory:/slurm/job_3\n0::/\n");
+    let expected = [
+        "memory/slurm/job_3/memory.limit_in_bytes",
+        "memory/slurm/memory.limit_in_bytes",
+        "memory/memory.limit_in_bytes",
+        "memory.max",
+    ];
+    assert!(files.eq(expected.map(|it| Path::new("/sys/fs/cgroup").join(it))));
 }

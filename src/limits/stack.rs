@@ -1,6 +1,6 @@
 //! Stacks and threads. Where the system has no room for one, that is a limit and not a panic.
 
-use std::panic::resume_unwind;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::thread::{Builder, Scope, ScopedJoinHandle};
 
 use tracing::dispatcher::with_default;
@@ -28,6 +28,11 @@ fn affordable(wanted: usize) -> Result<usize> {
 pub fn deep<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     let bytes = affordable(DEEP_BYTES)?;
     stacker::maybe_grow(bytes / 2, bytes, work)
+}
+
+/// As [`deep`], with a panic as an error.
+pub fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(|| deep(work))).unwrap_or_else(|_| Err(Error::internal()))
 }
 
 /// Runs one level of a recursion that has no bound, on a new stack if this one is nearly full.

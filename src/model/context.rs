@@ -22,6 +22,7 @@ pub mod verilog {
     use std::path::PathBuf;
 
     crate::table::settings! {
+        #[derive(PartialEq)]
         keys {
             /// The Yosys that reads Verilog: a path, or a name on PATH.
             yosys: PathBuf = "yosys".into(),

@@ -5,10 +5,15 @@ use serde_json::{Map, Value, json};
 use super::clock::Times;
 use super::{DOUBLE_DIGITS, Report, Setup, ends};
 use crate::error::{Error, ErrorKind};
+use crate::evidence::certificate::Accepted;
 use crate::number::Enclosed;
 use crate::result::{Effect, Ranking, Statistics, Verdict};
 
 pub fn render(report: &Report, setup: &Setup) -> String {
+    format!("{}\n", object(report, setup))
+}
+
+pub fn object(report: &Report, setup: &Setup) -> Value {
     let Report {
         heading,
         outcome,
@@ -61,7 +66,7 @@ pub fn render(report: &Report, setup: &Setup) -> String {
         let files = files.map(|(kind, path)| (*kind, path.to_string_lossy()));
         put("files", files.collect());
     }
-    format!("{}\n", Value::Object(object))
+    Value::Object(object)
 }
 
 /// A number keeps its text, and never passes through a double. `inf` is a string.
@@ -95,11 +100,35 @@ pub fn error(error: &Error) -> Value {
         ErrorKind::Backend => "backend",
     };
     let mut object = json!({"kind": kind, "message": error.message(), "notes": error.notes()});
-    if let Some(span) = error.span() {
-        let (line, column) = span.position();
-        object["file"] = json!(span.source.name);
+    if let Some((file, line, column)) = error.place() {
+        object["file"] = json!(file);
         object["line"] = json!(line);
         object["column"] = json!(column);
+    }
+    object
+}
+
+/// What a certificate has proved, with bounds of so many `digits`.
+pub fn accepted(accepted: &Accepted, digits: usize) -> Value {
+    let header = &accepted.header;
+    let [lower, upper] = ends(header.scale, [&header.lower, &header.upper], digits).map(number);
+    let mut object = json!({
+        "accepted": true,
+        "property": header.property,
+        "definitions": accepted.definitions,
+        "constants": header.constants.iter().cloned().collect::<Value>(),
+        "input_prob": header.input_prob,
+        "verdict": header.claim.to_string(),
+        "lower": lower,
+        "upper": upper,
+        "states": accepted.states,
+        "clauses": accepted.clauses,
+    });
+    if !header.options.is_empty() {
+        object["options"] = json!(header.options);
+    }
+    if header.lower == header.upper {
+        object["exact"] = header.scale.value(&header.lower).to_string().into();
     }
     object
 }

@@ -68,9 +68,9 @@ impl Case {
     }
 }
 
-pub fn write(out: &mut dyn Write, cases: &[Case], setup: &Setup) -> io::Result<()> {
+pub fn write(out: &mut dyn Write, cases: &[&Case], setup: &Setup) -> io::Result<()> {
     let count = |element| {
-        let matches = |case: &&Case| case.problem.as_deref() == Some(element);
+        let matches = |case: &&&Case| case.problem.as_deref() == Some(element);
         cases.iter().filter(matches).count().to_string()
     };
     let seconds: f64 = cases.iter().map(|case| case.seconds).sum();

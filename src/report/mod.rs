@@ -1,9 +1,14 @@
-//! Results as text, JSON and JUnit XML. Every decimal that bounds a value is rounded outward.
+//! Results as text, JSON, JUnit XML, tables and plots. Every decimal that bounds a value is rounded outward.
 
+mod axis;
 mod clock;
 mod diagnostic;
+mod files;
 pub mod json;
-pub mod junit;
+mod junit;
+mod plot;
+pub mod sheet;
+pub mod svg;
 pub mod text;
 
 use std::path::PathBuf;
@@ -12,15 +17,19 @@ use dashu_base::EstimatedLog2;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
+pub use axis::{Axis, Magnitude};
 pub use clock::Cycles;
 pub use diagnostic::diagnostic;
+pub use files::{Entry, Files};
 
+use crate::error::Error;
+use crate::formats::looks_like_expectation;
 use crate::number::{Enclosed, Rational, Rounding, Scale, decimal};
 use crate::result::Outcome;
 use crate::settings::Settings;
 
 /// Enough significant digits to tell any two doubles apart.
-const DOUBLE_DIGITS: usize = 17;
+pub const DOUBLE_DIGITS: usize = 17;
 const MOST_LEADING_NINES: f32 = 40.0;
 
 /// What a result is about.
@@ -35,6 +44,23 @@ pub struct Heading {
 }
 
 impl Heading {
+    /// What the `selected` properties are about, as far as is known without reading the model.
+    pub fn unloaded(selected: &[String], constants: &[(String, String)]) -> Vec<Self> {
+        let heading = |property: Option<String>| Self {
+            scale: match property.as_deref().is_some_and(looks_like_expectation) {
+                true => Scale::Expectation,
+                false => Scale::Probability,
+            },
+            property,
+            constants: constants.to_vec(),
+            ..Self::default()
+        };
+        if selected.is_empty() {
+            return vec![heading(None)];
+        }
+        selected.iter().cloned().map(Some).map(heading).collect()
+    }
+
     /// As in `lost: P=? [F s=5] with N=16, MAX=2`.
     fn title(&self) -> String {
         let property = self.property.as_deref().unwrap_or("loading the model");
@@ -58,6 +84,17 @@ pub struct Report {
     pub outcome: Outcome,
     /// The evidence that was written, each file with the name of its option.
     pub files: Vec<(&'static str, PathBuf)>,
+}
+
+impl Report {
+    /// That of a check which `error` ended before anything was known.
+    pub fn failed(heading: Heading, error: &Error) -> Self {
+        Self {
+            outcome: Outcome::failed(error.clone()).on(heading.scale),
+            heading,
+            files: Vec::new(),
+        }
+    }
 }
 
 /// What all results of a run share.

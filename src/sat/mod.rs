@@ -7,6 +7,7 @@ mod recheck;
 mod record;
 pub mod replay;
 pub mod search;
+mod shuffle;
 mod solver;
 #[cfg(test)]
 mod tests;
@@ -29,6 +30,8 @@ crate::table::settings! {
         solver: String = search::BUILT_IN.into(),
         /// Re-check every model and core that the solver returns.
         recheck: bool = false,
+        /// Give the solver variables and literals in an order that depends on the seed.
+        shuffle: bool = false,
         /// Record the SAT calls in this file, as incremental DIMACS.
         record: Option<PathBuf> = None,
     }
@@ -91,6 +94,8 @@ struct Backend {
     table: Table,
     signature: String,
     recheck: bool,
+    /// The seed of the order, if it is shuffled.
+    shuffle: Option<u64>,
     recorder: Option<Arc<Recorder>>,
     calls: AtomicU64,
     nanoseconds: AtomicU64,
@@ -98,11 +103,16 @@ struct Backend {
 
 impl Sat {
     pub fn load(settings: &Settings) -> Result<Self> {
+        Self::seeded(settings, 0)
+    }
+
+    pub fn seeded(settings: &Settings, seed: u64) -> Result<Self> {
         let table = search::load(&settings.solver)?;
         Ok(Self(Arc::new(Backend {
             table,
             signature: table.signature(),
             recheck: settings.recheck,
+            shuffle: settings.shuffle.then_some(seed),
             recorder: settings
                 .record
                 .as_deref()

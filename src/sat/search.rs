@@ -18,7 +18,7 @@ use crate::output::write_atomically;
 pub const BUILT_IN: &str = "cadical";
 /// How the message of every failure to load starts.
 pub const CANNOT_LOAD: &str = "cannot load the SAT solver";
-const CARRIED_NAME: &str = "libcadical.so";
+pub const CARRIED_NAME: &str = "libcadical.so";
 /// Empty if the build could not link it.
 pub(super) const CARRIED: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/libcadical.so"));
 

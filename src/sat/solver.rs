@@ -10,6 +10,7 @@ use std::time::Instant;
 use super::ipasir::{Instance, SATISFIABLE, UNKNOWN, UNSATISFIABLE};
 use super::recheck::Recheck;
 use super::record::Track;
+use super::shuffle::Shuffle;
 use super::{Lit, Sat};
 use crate::error::{Error, Result};
 use crate::limits::Limits;
@@ -35,6 +36,12 @@ pub struct Solver {
     core_known: bool,
     recheck: Option<Recheck>,
     track: Option<Track>,
+    shuffle: Option<Shuffle>,
+}
+
+/// What the library calls `lit`.
+fn number(shuffle: &Option<Shuffle>, lit: Lit) -> i32 {
+    shuffle.as_ref().map_or(lit.dimacs(), |it| it.number(lit))
 }
 
 impl Solver {
@@ -51,6 +58,7 @@ impl Solver {
             core_known: false,
             recheck: sat.0.recheck.then(|| Recheck::new(limits)).flatten(),
             track: sat.0.recorder.as_ref().map(Track::new),
+            shuffle: sat.0.shuffle.map(Shuffle::new),
         })
     }
 
@@ -79,8 +87,12 @@ impl Solver {
         if let Some(track) = &mut self.track {
             track.clause(clause);
         }
-        self.instance
-            .add_clause(clause.iter().map(|lit| lit.dimacs()));
+        match &mut self.shuffle {
+            Some(shuffle) => self.instance.add_clause(shuffle.clause(clause)),
+            None => self
+                .instance
+                .add_clause(clause.iter().map(|lit| lit.dimacs())),
+        }
     }
 
     /// Whether the clauses are satisfiable under `assumptions`. An interruption or "unknown" is
@@ -168,7 +180,8 @@ impl Solver {
         }
         let passed = self.assumptions.iter();
         let passed = passed.filter(|lit| self.variables[lit.variable()].in_clause);
-        self.instance.solve(passed.map(|lit| lit.dimacs()))
+        self.instance
+            .solve(passed.map(|&lit| number(&self.shuffle, lit)))
     }
 
     /// After a satisfiable call, and before any clause is added: the value of `lit` in a total
@@ -176,7 +189,9 @@ impl Solver {
     pub fn value(&mut self, lit: Lit) -> bool {
         let variable = *self.variable(lit);
         let positive = match variable.assumed {
-            [false, false] => variable.in_clause && self.instance.val(lit.dimacs().abs()) > 0,
+            [false, false] => {
+                variable.in_clause && self.instance.val(number(&self.shuffle, lit).abs()) > 0
+            }
             [positive, _] => positive,
         };
         positive != lit.is_negative()
@@ -197,7 +212,7 @@ impl Solver {
         for lit in &self.assumptions {
             let variable = &mut self.variables[lit.variable()];
             if variable.in_clause {
-                let failed = self.instance.failed(lit.dimacs());
+                let failed = self.instance.failed(number(&self.shuffle, *lit));
                 variable.failed[lit.sign()] = failed;
                 asked = true;
                 empty &= !failed;

@@ -26,7 +26,7 @@ fn faulty(fault: &str, recheck: bool) -> Sat {
             .display()
             .to_string(),
         recheck,
-        record: None,
+        ..Settings::default()
     };
     Sat::load(&settings).unwrap()
 }
@@ -88,6 +88,25 @@ fn the_built_in_solver_matches_brute_force() {
     assert!(sat.signature().starts_with("cadical-"));
     assert!((0..200).all(|seed| exercise(&sat, seed).unwrap() > 0));
     assert!(sat.statistics().calls > 5000);
+}
+
+#[test]
+fn a_shuffled_solver_is_right_and_finds_other_models() {
+    let settings = Settings {
+        shuffle: true,
+        ..Settings::default()
+    };
+    let model = |seed| {
+        let sat = Sat::seeded(&settings, seed).unwrap();
+        assert!(exercise(&sat, seed).unwrap() > 0);
+        let mut solver = sat.solver(&Limits::default()).unwrap();
+        let all = (0..100).map(|_| solver.fresh()).collect_vec();
+        solver.add_clause(&all);
+        assert!(solver.solve(&[]).unwrap());
+        all.iter().position(|&lit| solver.value(lit)).unwrap()
+    };
+    assert!((0..50).map(model).unique().count() > 10);
+    assert_eq!(model(7), model(7));
 }
 
 #[test]

@@ -9,6 +9,7 @@ use super::summary::Summary;
 use super::{html, plot};
 use crate::error::Result;
 use crate::output::write_atomically;
+use crate::report::sheet::field;
 
 pub const REPORT: &str = "report.html";
 
@@ -32,6 +33,8 @@ const OF_RUN: [&str; 15] = [
 ];
 const OF_RESULT: [&str; 6] = ["property", "verdict", "lower", "upper", "exact", "sat"];
 const OF_STATISTICS: [&str; 3] = ["states", "sat_calls", "sat_seconds"];
+/// Also of the run. Programs may read the other columns by their position.
+const LAST: [&str; 1] = ["repeat"];
 
 pub fn write_all(summary: &Summary, out: &Path) -> Result<()> {
     write_atomically(&out.join("results.jsonl"), |out| {
@@ -57,7 +60,13 @@ fn objects(summary: &Summary) -> impl Iterator<Item = Value> {
 /// A row for each result, and one for a run without any.
 fn csv(summary: &Summary, out: &mut dyn Write) -> io::Result<()> {
     let mut writer = csv::Writer::from_writer(out);
-    writer.write_record(OF_RUN.iter().chain(&OF_RESULT).chain(&OF_STATISTICS))?;
+    writer.write_record(
+        OF_RUN
+            .iter()
+            .chain(&OF_RESULT)
+            .chain(&OF_STATISTICS)
+            .chain(&LAST),
+    )?;
     for run in objects(summary) {
         let results = run["results"]
             .as_array()
@@ -66,20 +75,9 @@ fn csv(summary: &Summary, out: &mut dyn Write) -> io::Result<()> {
             let values = OF_RUN.iter().map(|key| &run[key]);
             let values = values.chain(OF_RESULT.iter().map(|key| &result[key]));
             let values = values.chain(OF_STATISTICS.iter().map(|key| &result["stats"][key]));
+            let values = values.chain(LAST.iter().map(|key| &run[key]));
             writer.write_record(values.map(field))?;
         }
     }
     writer.flush()
-}
-
-fn field(value: &Value) -> String {
-    match value {
-        Value::Null => String::new(),
-        // A spreadsheet would run such text as a formula.
-        Value::String(text) if text.starts_with(['=', '+', '-', '@', '\t', '\r']) => {
-            format!("'{text}")
-        }
-        Value::String(text) => text.clone(),
-        other => other.to_string(),
-    }
 }

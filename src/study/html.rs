@@ -2,34 +2,16 @@
 
 use itertools::Itertools;
 
-use super::plot;
+use super::plot::{self, Scatter};
 use super::record::{Record, Status};
-use super::summary::{Summary, seconds};
-use crate::report::printable;
+use super::summary::{LEAST_SAT_SHARE, Summary, seconds};
+use crate::report::svg::escape;
 
-/// Up to this many configurations every pair gets a scatter plot; above, each meets the best.
-const MOST_PAIRED: usize = 4;
+/// So many configurations fit a page side by side. More get a further table.
+const MOST_COLUMNS: usize = 6;
 
-const STYLE: &str = "
-body { font: 15px/1.5 sans-serif; color: #222; background: white; max-width: 70em; margin: 2em auto; padding: 0 1em }
-h2 { margin: 1.6em 0 .2em; font-size: 1.2em }
-p { color: #555; margin: .2em 0 .8em }
-svg { max-width: 100%; height: auto }
-.wide { overflow-x: auto }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .25em .8em; border-bottom: 1px solid #ddd; text-align: right }
-th { border-bottom-color: #555 }
-th:first-child, td:first-child { text-align: left }
-li { overflow-wrap: anywhere }
-.best { font-weight: bold }
-.unsolved { color: #8a5a00 }
-.alarm { color: #b00020 }
-";
-
-/// `text` as the content of an element or a quoted attribute, in HTML and XML alike.
-pub fn escape(text: &str) -> String {
-    quick_xml::escape::escape(printable(text)).into_owned()
-}
+const STYLE: &str = include_str!("report.css");
+const SCRIPT: &str = include_str!("report.js");
 
 pub fn page(summary: &Summary) -> String {
     let study = summary.study;
@@ -50,12 +32,22 @@ pub fn page(summary: &Summary) -> String {
     let contradictions = summary.contradictions.iter();
     let contradictions = contradictions.map(|found| found.description.clone());
     page += &list("Contradictions", "alarm", &contradictions.collect_vec());
+    page += &list("Warnings", "warning", &summary.warnings());
     page += &section(
         "Summary",
         "PAR-2 is the mean time with twice the limit for each unsolved run. The SAT figures are \
          over the solved runs.",
-        &scores(summary),
+        &table(&summary.rows()),
     );
+    if let Some(ranking) = summary.ranking() {
+        page += &section(
+            "Ranking",
+            "The standard deviation of PAR-2 over the seeds and over the repeats of a seed, and its \
+             ratio to the baseline's. A difference is real if the interval leaves out 1. The rank \
+             counts only the configurations that are faster in that sense.",
+            &table(&ranking),
+        );
+    }
     page += &section(
         "Cactus plot",
         "Lower and further right is better.",
@@ -64,21 +56,28 @@ pub fn page(summary: &Summary) -> String {
     if study.configurations.len() > 1 {
         page += &section(
             "Scatter plots",
-            "Above the diagonal, the configuration on the horizontal axis is faster. Unsolved runs \
+            "Above the diagonal, the baseline is faster. Unsolved runs \
              lie on the dashed lines. Point at a marker to see its case.",
             &scatter_plots(summary),
         );
     }
+    if summary.spread.is_known() {
+        page += &section(
+            "Cases",
+            "The median seconds over seeds and repeats, and under it the least and the most.",
+            &cases(summary),
+        );
+    }
     page += &section(
         "Runs",
-        "Seconds, with the fastest of each row in bold.",
+        "Seconds, with the fastest of each row in bold. In a shaded run, SAT is under a fifth of the time.",
         &runs(summary),
     );
     page + &list("Failed runs", "", &summary.failures()) + "</html>\n"
 }
 
 fn section(heading: &str, explanation: &str, content: &str) -> String {
-    format!("<h2>{heading}</h2>\n<p>{explanation}</p>\n<div class='wide'>\n{content}</div>\n")
+    format!("<h2>{heading}</h2>\n<p>{explanation}</p>\n{content}")
 }
 
 fn list(heading: &str, class: &str, items: &[String]) -> String {
@@ -96,58 +95,136 @@ fn row(element: &str, cells: impl IntoIterator<Item = impl AsRef<str>>) -> Strin
     format!("<tr>{}</tr>\n", cells.join(""))
 }
 
-fn scores(summary: &Summary) -> String {
-    let rows = summary.rows();
+/// The first of `rows` is the heading.
+fn table(rows: &[Vec<String>]) -> String {
     let body = rows[1..].iter().map(|cells| row("td", cells)).join("");
     format!("<table>\n{}{body}</table>\n", row("th", &rows[0]))
 }
 
 fn scatter_plots(summary: &Summary) -> String {
-    let par2 = |index: &usize| {
-        summary.scores[*index]
-            .par2(summary.study.timeout)
-            .unwrap_or(f64::MAX)
+    let (scatter, baseline) = (Scatter::new(summary), summary.baseline());
+    let (mut options, mut figures) = (String::new(), String::new());
+    for (index, configuration) in summary.study.configurations.iter().enumerate() {
+        let [selected, hidden] = if index == baseline {
+            [" selected", " hidden"]
+        } else {
+            [""; 2]
+        };
+        let (data, label) = (scatter.as_baseline(index), escape(&configuration.label));
+        options += &format!("<option {data}{selected}>{label}</option>\n");
+        figures += &format!(
+            "<figure{hidden}>{}</figure>\n",
+            scatter.image(baseline, index)
+        );
+    }
+    format!(
+        "<p><label>Baseline <select id='baseline'>\n{options}</select></label></p>\n\
+         {figures}<script>\n{SCRIPT}</script>\n"
+    )
+}
+
+/// A row of a table with a column for each configuration.
+struct Line {
+    case: usize,
+    /// Between the case and those columns.
+    numbers: Vec<u32>,
+    /// As HTML.
+    cells: Vec<String>,
+}
+
+/// `numbers` are the headings of those of each line.
+fn by_configuration(summary: &Summary, numbers: &[&str], lines: &[Line]) -> String {
+    let (study, mut tables) = (summary.study, String::new());
+    let count = study.configurations.len();
+    let width = count.div_ceil(count.div_ceil(MOST_COLUMNS));
+    for (part, configurations) in study.configurations.chunks(width).enumerate() {
+        let labels = configurations.iter().map(|it| it.label.as_str());
+        let heading = ["case"].iter().chain(numbers).copied().chain(labels);
+        tables += &format!("<table>\n{}", row("th", heading));
+        for Line {
+            case,
+            numbers,
+            cells,
+        } in lines
+        {
+            let class = if summary.is_disputed(*case) {
+                "alarm"
+            } else {
+                ""
+            };
+            tables += &format!(
+                "<tr class='{class}'><td>{}</td>",
+                escape(&study.cases[*case].label)
+            );
+            tables.extend(numbers.iter().map(|it| format!("<td>{it}</td>")));
+            tables += &cells[part * width..][..configurations.len()].concat();
+            tables += "</tr>\n";
+        }
+        tables += "</table>\n";
+    }
+    tables
+}
+
+/// Infinite for a run that is not solved.
+fn time(record: &Record) -> f64 {
+    if record.status == Status::Solved {
+        record.seconds
+    } else {
+        f64::INFINITY
+    }
+}
+
+fn cases(summary: &Summary) -> String {
+    let (width, cases) = (summary.scores.len(), summary.study.cases.len());
+    let shown = |time: f64| {
+        if time.is_finite() {
+            seconds(time)
+        } else {
+            "unsolved".into()
+        }
     };
-    let ranked = (0..summary.scores.len()).sorted_by(|a, b| par2(a).total_cmp(&par2(b)));
-    let ranked = ranked.collect_vec();
-    let is_few = ranked.len() <= MOST_PAIRED;
-    let pairs = ranked.iter().array_combinations();
-    let pairs = pairs.filter(|[first, _]| is_few || **first == ranked[0]);
-    let mut plots = pairs.map(|[&first, &second]| plot::scatter(summary, first, second));
-    plots.join("")
+    let line = |(case, records): (usize, &[Option<Record>])| {
+        let cell = |first: usize| {
+            let times = records[first..].iter().step_by(width).flatten().map(time);
+            let times = times.sorted_by(f64::total_cmp).collect_vec();
+            let Some(last) = times.len().checked_sub(1) else {
+                return "<td>-</td>".into();
+            };
+            let median = (times[last / 2] + times[times.len() / 2]) / 2.0;
+            let [median, least, most] = [median, times[0], times[last]].map(shown);
+            format!("<td>{median}<br><small>{least} to {most}</small></td>")
+        };
+        Line {
+            case,
+            numbers: Vec::new(),
+            cells: (0..width).map(cell).collect(),
+        }
+    };
+    let lines = summary
+        .records
+        .chunks(summary.records.len() / cases)
+        .enumerate()
+        .map(line);
+    by_configuration(summary, &[], &lines.collect_vec())
 }
 
 fn runs(summary: &Summary) -> String {
-    let study = summary.study;
-    let labels = study
-        .configurations
+    let (study, width) = (summary.study, summary.scores.len());
+    let shown = if study.repeats > 1 { 2 } else { 1 };
+    let rows = study
+        .cells
         .iter()
-        .map(|configuration| configuration.label.as_str());
-    let mut table = format!(
-        "<table>\n{}",
-        row("th", ["case", "seed"].into_iter().chain(labels))
-    );
-    let width = study.configurations.len();
-    for (cells, records) in study.cells.chunks(width).zip(summary.records.chunks(width)) {
-        let solved = records
-            .iter()
-            .flatten()
-            .filter(|record| record.status == Status::Solved);
-        let best = solved.map(|record| record.seconds).fold(f64::MAX, f64::min);
-        let class = if summary.is_disputed(cells[0].case) {
-            "alarm"
-        } else {
-            ""
-        };
-        let case = escape(&study.cases[cells[0].case].label);
-        table += &format!(
-            "<tr class='{class}'><td>{case}</td><td>{}</td>",
-            cells[0].seed
-        );
-        table.extend(records.iter().map(|record| run(record.as_ref(), best)));
-        table += "</tr>\n";
-    }
-    table + "</table>\n"
+        .step_by(width)
+        .zip(summary.records.chunks(width));
+    let lines = rows.map(|(cell, records)| {
+        let best = records.iter().flatten().map(time).fold(f64::MAX, f64::min);
+        Line {
+            case: cell.case,
+            numbers: [cell.seed, cell.repeat + 1][..shown].to_vec(),
+            cells: records.iter().map(|it| run(it.as_ref(), best)).collect(),
+        }
+    });
+    by_configuration(summary, &["seed", "repeat"][..shown], &lines.collect_vec())
 }
 
 fn run(record: Option<&Record>, best: f64) -> String {
@@ -164,6 +241,13 @@ fn run(record: Option<&Record>, best: f64) -> String {
         let verdict = result["verdict"].as_str().unwrap_or_default();
         format!("{verdict} [{}, {}]", result["lower"], result["upper"])
     });
-    let hint = escape(&results.chain(record.reason.clone()).join("\n"));
-    format!("<td class='{class}' title='{hint}'>{text}</td>")
+    let share = record.sat_share();
+    let idle = if share.is_some_and(|it| it < LEAST_SAT_SHARE) {
+        " idle"
+    } else {
+        ""
+    };
+    let share = share.map(|it| format!("{:.0}% in SAT", 100.0 * it));
+    let hint = escape(&results.chain(record.reason.clone()).chain(share).join("\n"));
+    format!("<td class='{class}{idle}' title='{hint}'>{text}</td>")
 }

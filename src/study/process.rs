@@ -5,6 +5,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::{Command, ExitStatus, Stdio};
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
@@ -55,9 +56,20 @@ impl Finished {
     }
 }
 
-/// The path of the running `pic3`.
-pub fn own_program() -> Result<PathBuf> {
-    env::current_exe().map_err(|cause| Error::backend(format!("cannot find pic3 itself: {cause}")))
+/// The interpreter and the script, where `pic3` is no program of its own.
+pub static SCRIPT: OnceLock<[PathBuf; 2]> = OnceLock::new();
+
+/// The command that starts the running `pic3` again.
+pub fn own_command() -> Result<Command> {
+    let (program, script) = match SCRIPT.get() {
+        Some([interpreter, script]) => (Ok(interpreter.clone()), Some(script)),
+        None => (env::current_exe(), None),
+    };
+    let program =
+        program.map_err(|cause| Error::backend(format!("cannot find pic3 itself: {cause}")))?;
+    let mut command = Command::new(program);
+    command.args(script);
+    Ok(command)
 }
 
 pub fn run(command: &mut Command, watch: &Watch) -> Result<Finished> {

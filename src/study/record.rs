@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use super::plan::{Cell, Study};
 use super::process::{Finished, Killed};
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::output::write_atomically;
 use crate::process::Fatal;
 
@@ -71,13 +71,17 @@ pub struct Record {
     /// The version of pic3, and a digest of the solver's file.
     pub version: String,
     pub library: Option<String>,
+    /// How many runs of the same arguments come before it.
+    #[serde(default)]
+    pub repeat: u32,
 }
 
 impl Record {
     pub fn new(study: &Study, cell: &Cell, finished: &Finished) -> Self {
         let objects = finished.stdout.lines().filter_map(|line| line.parse().ok());
         let results: Vec<Value> = objects
-            .filter(|object: &Value| object["verdict"].is_string())
+            .map(|object| with_verdict(object, finished))
+            .filter(|object| object["verdict"].is_string())
             .collect();
         let (status, reason) = classify(study, finished, &results);
         let (case, configuration) = (
@@ -105,6 +109,7 @@ impl Record {
             arguments: study.arguments(cell),
             version: env!("CARGO_PKG_VERSION").into(),
             library: configuration.library.clone(),
+            repeat: cell.repeat,
         }
     }
 
@@ -136,6 +141,12 @@ impl Record {
             && self.library == study.configurations[cell.configuration].library
     }
 
+    /// The part of its time that the SAT solver took, if it said.
+    pub fn sat_share(&self) -> Option<f64> {
+        let is_known = self.results.iter().any(|it| it["stats"].is_object());
+        (is_known && !self.status.is_failure()).then(|| self.total("sat_seconds") / self.seconds)
+    }
+
     /// The sum of one of the `stats` over the results.
     pub fn total(&self, figure: &str) -> f64 {
         let figures = self
@@ -144,6 +155,15 @@ impl Record {
             .filter_map(|result| result["stats"][figure].as_f64());
         figures.fold(0.0, |sum, figure| sum + figure)
     }
+}
+
+/// A certificate that is not accepted gets the verdict of a check that ended for the same reason.
+fn with_verdict(mut object: Value, finished: &Finished) -> Value {
+    if object["accepted"] == false {
+        let is_limit = finished.status.code() == Some(ErrorKind::Limit.exit_code().into());
+        object["verdict"] = if is_limit { "unknown" } else { "error" }.into();
+    }
+    object
 }
 
 /// Makes the folders for records in `out`.

@@ -1,7 +1,6 @@
 //! Runs cells, several at a time.
 
 use std::path::Path;
-use std::process::Command;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc;
 use std::thread;
@@ -9,17 +8,18 @@ use std::time::Duration;
 
 use super::plan::{Cell, Study};
 use super::process::{self, Killed, Watch};
-use super::record::Record;
+use super::record::{Record, Status};
 use crate::error::Result;
 
 /// A run enforces its own limits, so that it can print its bounds. It is killed only this many
 /// seconds past its time limit, or this many bytes past its memory limit and a quarter.
 const TIME_GRACE: f64 = 3.0;
 const MEMORY_GRACE: u64 = 32 << 20;
+/// How long after a run's signal that of this process may come.
+const SIGNAL_DELAY: Duration = Duration::from_millis(250);
 
 pub struct Runner<'a> {
     pub study: &'a Study,
-    pub program: &'a Path,
     pub out: &'a Path,
     /// Setting it kills the runs in progress; they leave no record.
     pub cancelled: &'a AtomicBool,
@@ -62,7 +62,7 @@ impl Runner<'_> {
         if self.cancelled.load(Relaxed) {
             return Ok(None);
         }
-        let mut command = Command::new(self.program);
+        let mut command = process::own_command()?;
         command
             .args(self.study.arguments(cell))
             .current_dir(&self.study.folder);
@@ -75,13 +75,19 @@ impl Runner<'_> {
             cancelled: self.cancelled,
         };
         let finished = process::run(&mut command, &watch)?;
-        // A batch system signals every process of a job. Such a run says nothing about its solver.
-        let signalled =
-            self.cancelled.load(Relaxed) && !matches!(finished.status.code(), Some(0 | 1));
+        let record = Record::new(self.study, cell, &finished);
+        // A batch system signals every process of a job, in any order. Such a run says nothing about
+        // its solver.
+        if matches!(
+            record.status,
+            Status::Unknown | Status::Crash | Status::Memout
+        ) {
+            thread::sleep(SIGNAL_DELAY);
+        }
+        let signalled = self.cancelled.load(Relaxed) && record.status != Status::Solved;
         if signalled || finished.killed == Some(Killed::Cancelled) {
             return Ok(None);
         }
-        let record = Record::new(self.study, cell, &finished);
         record.save(self.out)?;
         Ok(Some(record))
     }

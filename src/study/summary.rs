@@ -1,15 +1,19 @@
-//! Scores the configurations of a study, and finds results that contradict each other.
+//! Scores the configurations of a study.
 
 use itertools::Itertools;
-use serde_json::Value;
 
+use super::contradictions::{self, Contradiction};
 use super::plan::{Cell, Study};
 use super::record::{Record, Status};
+use super::spread::Spread;
 use super::table::aligned;
-use crate::number::{Signed, parse_rational};
 
 /// How many failed runs the terminal lists.
 const FAILURES_SHOWN: usize = 10;
+/// How many cases a warning names.
+const CASES_SHOWN: usize = 5;
+/// Below this part of a run's time, the solver makes less of a difference than noise does.
+pub const LEAST_SAT_SHARE: f64 = 0.2;
 
 pub struct Summary<'a> {
     pub study: &'a Study,
@@ -17,6 +21,7 @@ pub struct Summary<'a> {
     pub records: &'a [Option<Record>],
     /// For each configuration.
     pub scores: Vec<Score>,
+    pub spread: Spread,
     pub contradictions: Vec<Contradiction>,
 }
 
@@ -29,11 +34,6 @@ pub struct Score {
     sat_calls: f64,
     sat_seconds: f64,
     solved_seconds: f64,
-}
-
-pub struct Contradiction {
-    pub case: usize,
-    pub description: String,
 }
 
 impl Score {
@@ -56,6 +56,7 @@ impl<'a> Summary<'a> {
             study,
             records,
             scores: vec![Score::default(); study.configurations.len()],
+            spread: Spread::new(study, records),
             contradictions: Vec::new(),
         };
         for (cell, record) in summary.runs() {
@@ -71,7 +72,7 @@ impl<'a> Summary<'a> {
         for score in &mut summary.scores {
             score.times.sort_by(f64::total_cmp);
         }
-        summary.contradictions = summary.find_contradictions();
+        summary.contradictions = contradictions::find(study, summary.runs());
         summary
     }
 
@@ -91,32 +92,20 @@ impl<'a> Summary<'a> {
             .is_ok()
     }
 
-    /// Every interval holds the true value, also that of a run that did not finish. So all
-    /// intervals for one question must share a point, and all verdicts must agree.
-    fn find_contradictions(&self) -> Vec<Contradiction> {
-        let mut found = Vec::new();
-        for (case, runs) in &self.runs().chunk_by(|(cell, _)| cell.case) {
-            let claims = runs.flat_map(|(cell, record)| {
-                let results = record.results.iter().enumerate();
-                results.filter_map(move |(position, result)| {
-                    Some((position, Claim::new(cell, result)?))
-                })
-            });
-            let questions = claims.into_group_map().into_iter();
-            for (_, claims) in questions.sorted_by_key(|(position, _)| *position) {
-                if let Some((first, second)) = clash(&claims) {
-                    let description = format!(
-                        "{}, {}: {}, but {}",
-                        self.study.cases[case].label,
-                        first.result["property"].as_str().unwrap_or_default(),
-                        first.describe(self.study),
-                        second.describe(self.study),
-                    );
-                    found.push(Contradiction { case, description });
-                }
-            }
-        }
-        found
+    /// The configurations, the fastest first.
+    pub fn ranked(&self) -> Vec<usize> {
+        let par2 = |index: &usize| {
+            self.scores[*index]
+                .par2(self.study.timeout)
+                .unwrap_or(f64::MAX)
+        };
+        (0..self.scores.len())
+            .sorted_by(|a, b| par2(a).total_cmp(&par2(b)))
+            .collect()
+    }
+
+    pub fn baseline(&self) -> usize {
+        self.study.baseline.unwrap_or_else(|| self.ranked()[0])
     }
 
     /// The main table, with its heading as the first row.
@@ -129,24 +118,86 @@ impl<'a> Summary<'a> {
             "SAT calls",
             "time in SAT",
         ];
-        let or_dash = |text: Option<String>| text.unwrap_or_else(|| "-".into());
-        let rows = self.study.configurations.iter().zip(&self.scores);
-        let rows = rows.map(|(configuration, score)| {
+        let row = |index: usize| {
+            let score = &self.scores[index];
             let any = !score.times.is_empty();
             let share = 100.0 * score.sat_seconds / score.solved_seconds;
             vec![
-                configuration.label.clone(),
+                self.study.configurations[index].label.clone(),
                 format!("{}/{}", score.times.len(), score.runs),
                 or_dash(score.par2(self.study.timeout).map(seconds)),
                 or_dash(score.median().map(seconds)),
                 or_dash(any.then(|| crate::report::text::grouped(score.sat_calls as u64))),
                 or_dash(any.then(|| format!("{share:.0}%"))),
             ]
-        });
+        };
+        let rows = self.ranked().into_iter().map(row);
         [heading.map(String::from).to_vec()]
             .into_iter()
             .chain(rows)
             .collect()
+    }
+
+    /// The same for the spread of PAR-2, if there are several rounds.
+    pub fn ranking(&self) -> Option<Vec<Vec<String>>> {
+        let heading = [
+            "configuration",
+            "rank",
+            "over seeds",
+            "over repeats",
+            "ratio",
+            "95% interval",
+        ];
+        let (spread, baseline) = (&self.spread, self.baseline());
+        let percent = |part: Option<f64>| or_dash(part.map(|it| format!("±{:.1}%", 100.0 * it)));
+        let row = |index: usize| {
+            let ratio = spread.ratio(index, baseline)?;
+            Some(vec![
+                self.study.configurations[index].label.clone(),
+                spread.rank(index).to_string(),
+                percent(spread.over_seeds(index)),
+                percent(spread.over_repeats(index)),
+                format!("{:.2}", ratio.mean),
+                match index == baseline {
+                    true => "baseline".into(),
+                    false => format!("{:.2} to {:.2}", ratio.ends[0], ratio.ends[1]),
+                },
+            ])
+        };
+        let rows = self.ranked().into_iter().map(row);
+        [Some(heading.map(String::from).to_vec())]
+            .into_iter()
+            .chain(rows)
+            .collect()
+    }
+
+    /// Why the differences between the configurations may mean little.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        let idle = self
+            .runs()
+            .filter(|it| it.1.sat_share().is_some_and(|it| it < LEAST_SAT_SHARE));
+        let idle = idle.map(|(cell, _)| cell.case).collect_vec();
+        if !idle.is_empty() {
+            let mut cases = idle
+                .iter()
+                .dedup()
+                .map(|&it| self.study.cases[it].label.as_str());
+            let named = cases.by_ref().take(CASES_SHOWN).join("; ");
+            let more = Some(cases.count())
+                .filter(|&it| it > 0)
+                .map(|it| format!("; and {it} more"));
+            warnings.push(format!(
+                "SAT is under a fifth of the time in {} of {} runs, which say little about the solver: {named}{}",
+                idle.len(),
+                self.runs().count(),
+                more.unwrap_or_default(),
+            ));
+        }
+        if !self.spread.is_known() && self.scores.len() > 1 {
+            warnings.push("without two whole rounds of `seeds` or `repeats`, a difference cannot be told from noise".into());
+        }
+        warnings
     }
 
     /// A line for each run that ended in an error or a crash.
@@ -169,6 +220,7 @@ impl<'a> Summary<'a> {
             let more = lines.split_off(FAILURES_SHOWN).len();
             lines.push(format!("and {more} more failed runs"));
         }
+        lines.extend(self.warnings().iter().map(|it| format!("warning: {it}")));
         let contradictions = self.contradictions.iter();
         lines.extend(contradictions.map(|found| format!("CONTRADICTION: {}", found.description)));
         if self.missing() > 0 {
@@ -179,6 +231,9 @@ impl<'a> Summary<'a> {
             ));
         }
         let mut text = aligned(&self.rows(), 1);
+        if let Some(ranking) = self.ranking() {
+            text += &format!("\n{}", aligned(&ranking, 1));
+        }
         if !lines.is_empty() {
             text += &crate::report::printable(&format!("\n{}\n", lines.join("\n")));
         }
@@ -186,61 +241,12 @@ impl<'a> Summary<'a> {
     }
 }
 
+fn or_dash(text: Option<String>) -> String {
+    text.unwrap_or_else(|| "-".into())
+}
+
 /// A time with about three significant digits.
 pub fn seconds(time: f64) -> String {
     let decimals = (2.0 - time.log10().floor()).clamp(0.0, 3.0) as usize;
     format!("{time:.decimals$}")
-}
-
-/// What one run says about one property.
-struct Claim<'a> {
-    cell: &'a Cell,
-    result: &'a Value,
-    lower: Signed,
-    upper: Signed,
-}
-
-impl<'a> Claim<'a> {
-    fn new(cell: &'a Cell, result: &'a Value) -> Option<Self> {
-        let bound = |key: &str| {
-            let number = |text: &str| match text {
-                "inf" => Some(Signed::Infinite),
-                "-inf" => Some(Signed::MinusInfinite),
-                _ => parse_rational(text).ok().map(Signed::Finite),
-            };
-            let exact = result["exact"].as_str().and_then(number);
-            exact.or_else(|| number(result[key].to_string().trim_matches('"')))
-        };
-        (result["verdict"] != "error").then_some(Self {
-            cell,
-            result,
-            lower: bound("lower")?,
-            upper: bound("upper")?,
-        })
-    }
-
-    fn describe(&self, study: &Study) -> String {
-        let configuration = &study.configurations[self.cell.configuration].label;
-        let verdict = self.result["verdict"].as_str().unwrap_or_default();
-        let value = match self.result["exact"].as_str() {
-            Some(exact) => format!("at {exact}"),
-            None => format!("in [{}, {}]", self.result["lower"], self.result["upper"]),
-        };
-        format!(
-            "{configuration} (seed {}) says {verdict} {value}",
-            self.cell.seed
-        )
-    }
-}
-
-fn clash<'a, 'b>(claims: &'b [Claim<'a>]) -> Option<(&'b Claim<'a>, &'b Claim<'a>)> {
-    let saying = |verdict: &str| {
-        claims
-            .iter()
-            .find(|claim| claim.result["verdict"] == verdict)
-    };
-    let lowest = claims.iter().min_by(|a, b| a.upper.cmp(&b.upper))?;
-    let highest = claims.iter().max_by(|a, b| a.lower.cmp(&b.lower))?;
-    let disjoint = (lowest.upper < highest.lower).then_some((lowest, highest));
-    saying("holds").zip(saying("violated")).or(disjoint)
 }

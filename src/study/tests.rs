@@ -96,7 +96,15 @@ fn a_cell_is_named_by_what_defines_it() {
 fn faulty_studies_name_line_and_cause() {
     let folder = folder();
     for (from, to, line, cause) in [
-        ("format = 1", "format = 2", 1, "format 1"),
+        ("format = 1", "format = 3", 1, "format 1 to 2"),
+        ("format = 1", "repeats = 0", 1, "nonzero"),
+        ("format = 1", "baseline = 'a'", 1, "no configuration"),
+        (
+            "prop =",
+            "certificate = 'm.pm'\nprop =",
+            9,
+            "its own property",
+        ),
         ("timeout = 10", "timeout = -1", 2, "above 0"),
         ("timeout = 10", "timeout = nan", 2, "above 0"),
         ("1G", "lots", 3, "not a size"),
@@ -162,6 +170,46 @@ fn scores_count_unsolved_runs() {
 }
 
 #[test]
+fn only_a_difference_beyond_the_spread_changes_the_rank() {
+    let text = format!(
+        "seeds = [1, 2, 3]\nrepeats = 2\n{}",
+        PAIR.replace("'b'", "'b', 'c'")
+    );
+    let study = parse(&text, &folder()).unwrap();
+    assert!(study.cells.iter().map(|cell| &cell.id).all_unique());
+    let value = answer("value", "0.5", "0.5");
+    // By seed, b takes 1, 2 and 4 times as long as a, and c always twice as long.
+    let times = [[1.0, 1.0, 2.0], [1.0, 2.0, 2.0], [1.0, 4.0, 2.0]].into_iter();
+    let times = times.flat_map(|seed| [0.9, 1.1].map(|noise| seed.map(|it| it * noise)));
+    let mut records = records(
+        &study,
+        times.flatten().map(|time| finished(0, time, &value)),
+    );
+    let summary = Summary::new(&study, &records);
+    let rows = summary.ranking().unwrap();
+    assert_eq!(rows[1], ["a", "1", "±0.0%", "±14.1%", "1.00", "baseline"]);
+    assert_eq!(
+        rows[2],
+        ["c", "2", "±0.0%", "±14.1%", "2.00", "2.00 to 2.00"]
+    );
+    // The logarithms are 0, 1 and 2 times ln 2, so the ends are 2^(1 ± 4.303/√3).
+    assert_eq!(
+        rows[3],
+        ["b", "1", "±65.5%", "±16.0%", "2.00", "0.36 to 11.19"]
+    );
+    assert_eq!(summary.warnings().len(), 1);
+    assert!(summary.warnings()[0].contains("in 2 of 18 runs"));
+
+    // One seed is left whole, so its repeats are the samples.
+    records[6..].iter_mut().step_by(3).for_each(|it| *it = None);
+    let rows = Summary::new(&study, &records).ranking().unwrap();
+    assert_eq!(rows[3], ["b", "1", "-", "±14.1%", "1.00", "1.00 to 1.00"]);
+    records[0] = None;
+    let summary = Summary::new(&study, &records);
+    assert!(summary.ranking().is_none() && summary.warnings()[1].contains("noise"));
+}
+
+#[test]
 fn contradictions_are_found_exactly() {
     let study = parse(PAIR, &folder()).unwrap();
     let clash = |first: &Value, second: &Value| {
@@ -196,7 +244,7 @@ fn names_stay_text_in_every_report() {
     export::write_all(&Summary::new(&study, &records(&study, runs)), folder.path()).unwrap();
     let read = |file: &str| fs::read_to_string(folder.path().join(file)).unwrap();
     for markup in [read("report.html"), read("cactus.svg")] {
-        assert!(!markup.contains("<script") && markup.contains("&lt;script&gt;&apos;&amp;"));
+        assert!(!markup.contains("<script>'") && markup.contains("&lt;script&gt;&apos;&amp;"));
     }
     let table = read("results.csv");
     let rows = csv::Reader::from_reader(table.as_bytes()).into_records();

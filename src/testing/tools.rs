@@ -25,10 +25,11 @@ pub fn missing<T>(what: &str) -> Option<T> {
     None
 }
 
-/// An optional program on `PATH`.
+/// An optional program on `PATH`, or among the daemons.
 pub fn tool(name: &str) -> Option<PathBuf> {
     let folders = env::var_os("PATH").unwrap_or_default();
-    let mut candidates = env::split_paths(&folders).map(|folder| folder.join(name));
+    let folders = env::split_paths(&folders).chain(["/usr/sbin".into()]);
+    let mut candidates = folders.map(|folder| folder.join(name));
     candidates
         .find(|path| path.is_file())
         .or_else(|| missing(name))

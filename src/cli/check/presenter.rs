@@ -1,8 +1,6 @@
 //! Puts results into words, prints them, and sums them up in the exit code.
 
 use std::io::{self, Write};
-use std::path::PathBuf;
-use std::process::ExitCode;
 
 use serde::{Deserialize, Serialize};
 
@@ -10,9 +8,9 @@ use super::Arguments;
 use crate::api::Canceller;
 use crate::cli::terminal;
 use crate::error::{Error, ErrorKind, Result};
-use crate::output::{standard_output, write_atomically};
-use crate::report::{Heading, Report, Setup, json, junit, text};
-use crate::result::{Outcome, Verdict};
+use crate::output::{self, standard_output};
+use crate::report::{Entry, Files, Heading, Report, Setup, json, text};
+use crate::result::Verdict;
 use crate::settings::Settings;
 
 /// The first of these that any result has is the exit code.
@@ -25,35 +23,42 @@ pub struct Rendered {
     diagnostic: Option<String>,
     /// For standard output.
     output: String,
-    case: Option<junit::Case>,
+    entry: Entry,
     exit_code: u8,
 }
 
 pub struct Presenter {
     pub setup: Setup,
-    pub junit: Option<PathBuf>,
+    pub files: Files,
     /// Stops the work when standard output is closed, unless files are still to be written.
     pub cancel_when_unread: Option<Canceller>,
     json: bool,
     verbose: bool,
-    cases: Vec<junit::Case>,
+    /// Whether a table or a plot takes the place of the text on standard output.
+    is_quiet: bool,
+    entries: Vec<Entry>,
     exit_codes: Vec<u8>,
 }
 
 impl Presenter {
     pub fn new(arguments: &Arguments, verbose: bool) -> Self {
-        let settings = Settings::default();
+        let (settings, files) = (Settings::default(), arguments.outputs.files());
         Self {
             setup: Setup {
                 model: arguments.model.clone().unwrap_or_default(),
                 sat: settings.sat.solver.clone(),
                 settings,
             },
-            junit: arguments.junit.clone(),
+            is_quiet: files
+                .csv
+                .iter()
+                .chain(&files.plot)
+                .any(|it| output::is_standard_output(it)),
+            files,
             cancel_when_unread: None,
             json: arguments.json,
             verbose,
-            cases: Vec::new(),
+            entries: Vec::new(),
             exit_codes: Vec::new(),
         }
     }
@@ -70,9 +75,10 @@ impl Presenter {
             diagnostic: error.map(terminal::diagnostic),
             output: match self.json {
                 true => json::render(report, &self.setup),
+                false if self.is_quiet => String::new(),
                 false => text::render(report, &self.setup, self.verbose),
             },
-            case: (self.junit.as_ref()).map(|_| junit::Case::new(report, &self.setup)),
+            entry: self.files.entry(report, &self.setup),
             exit_code: outcome.exit_code(),
         }
     }
@@ -80,11 +86,7 @@ impl Presenter {
     /// The results of `headings`, which one error ends before their checks begin.
     pub fn render_failure(&self, headings: Vec<Heading>, error: &Error) -> Vec<Rendered> {
         let render = |(index, heading): (usize, Heading)| {
-            let mut rendered = self.render(&Report {
-                outcome: Outcome::failed(error.clone()).on(heading.scale),
-                heading,
-                files: Vec::new(),
-            });
+            let mut rendered = self.render(&Report::failed(heading, error));
             rendered.diagnostic.take_if(|_| index > 0);
             if !self.json && error.kind() != ErrorKind::Limit {
                 rendered.output.clear();
@@ -107,7 +109,7 @@ impl Presenter {
         if !self.json && self.results() > 0 && !result.output.is_empty() {
             result.output.insert(0, '\n');
         }
-        self.cases.extend(result.case);
+        self.entries.push(result.entry);
         self.exit_codes.push(result.exit_code);
         match standard_output().write_all(result.output.as_bytes()) {
             Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => {
@@ -125,13 +127,11 @@ impl Presenter {
         self.exit_codes.push(exit_code);
     }
 
-    /// Writes the JUnit file, and gives the exit code.
-    pub fn finish(&self) -> Result<ExitCode> {
+    /// Writes the files that hold all results, and gives the exit code.
+    pub fn finish(&self) -> Result<u8> {
         terminal::clear_progress();
-        if let Some(path) = &self.junit {
-            write_atomically(path, |out| junit::write(out, &self.cases, &self.setup))?;
-        }
+        self.files.write(&self.entries, &self.setup)?;
         let occurs = |code: &u8| self.exit_codes.contains(code);
-        Ok(PRECEDENCE.into_iter().find(occurs).unwrap_or(0).into())
+        Ok(PRECEDENCE.into_iter().find(occurs).unwrap_or(0))
     }
 }

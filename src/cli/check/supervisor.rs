@@ -8,7 +8,8 @@ use std::time::{Duration, Instant};
 
 use super::Run;
 use super::presenter::Presenter;
-use super::work::{Bounds, Event, Position, work};
+use super::work::{Bounds, Event, work};
+use crate::batch::Position;
 use crate::cli::terminal;
 use crate::error::{Error, ErrorKind, Result};
 use crate::output;
@@ -67,7 +68,7 @@ impl<'a> Supervisor<'a> {
             let Some(cause) = self.follow(&mut worker, !can_go_on)? else {
                 return Ok(());
             };
-            for path in run.arguments.outputs(&settings) {
+            for path in run.arguments.outputs.all(&settings) {
                 output::remove_unfinished(&path, worker.id());
             }
             match std::mem::take(&mut self.task) {
@@ -76,7 +77,7 @@ impl<'a> Supervisor<'a> {
                 Task::Checking(bounds) => self.fail_first(&cause, bounds, worker.task_start)?,
                 Task::Tidying => {}
             }
-            let is_done = self.position.combination == run.combinations.len();
+            let is_done = self.position.combination == run.batch.combinations.len();
             if settings.sat.record.is_some() {
                 terminal::show_error(&cause.clone().note("the SAT recording is not written"));
                 self.presenter.count_error(cause.kind().exit_code());
@@ -184,8 +185,8 @@ impl<'a> Supervisor<'a> {
     /// Ends the remaining results of this combination of constants.
     fn fail_rest(&mut self, cause: &Error) -> Result<()> {
         if self.pending.is_empty() {
-            let constants = &self.run.combinations[self.position.combination];
-            self.pending = self.run.arguments.headings(constants).into();
+            let constants = &self.run.batch.combinations[self.position.combination];
+            self.pending = Heading::unloaded(&self.run.arguments.selected, constants).into();
         }
         let headings = (0..self.pending.len()).map(|_| self.advance()).collect();
         self.presenter.fail(headings, cause)

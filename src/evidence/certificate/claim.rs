@@ -5,7 +5,6 @@
 //! it may take a name from the model.
 
 use std::any::Any;
-use std::path::Path;
 use std::sync::Arc;
 
 use itertools::Itertools;
@@ -22,17 +21,18 @@ use crate::source::Source;
 
 /// The question of a header, as the checker understands it.
 pub struct Asked {
-    pub model: Box<dyn Model>,
+    pub model: Arc<dyn Model>,
     pub query: Query,
     /// The certificate's definitions that the query depends on.
     pub definitions: Vec<String>,
 }
 
 /// Loads `model`, and leaves in `header` only what takes part in the question.
-pub fn ask(model: &Path, header: &mut Header, context: &Context) -> Judged<Asked> {
+pub fn ask(model: &Request, header: &mut Header, context: &Context) -> Judged<Asked> {
     let select = |selected: &String, only_texts| {
         let request = Request {
-            model: model.to_owned(),
+            model: model.model.clone(),
+            contents: model.contents.clone(),
             selected: vec![selected.clone()],
             only_texts,
             constants: header.constants.clone(),
@@ -72,7 +72,10 @@ pub fn ask(model: &Path, header: &mut Header, context: &Context) -> Judged<Asked
     let definitions = property.dependencies.definitions();
     Ok(Asked {
         definitions: definitions.map(|it| it.text.clone()).collect(),
-        model: document.model.prepared(context)?.unwrap_or(document.model),
+        model: document
+            .model
+            .prepared(context)?
+            .map_or(document.model, Into::into),
         query,
     })
 }

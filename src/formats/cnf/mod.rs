@@ -34,10 +34,11 @@ pub fn recognises(text: &str) -> bool {
 
 pub fn read(source: &Arc<Source>) -> Result<PlainModel> {
     let (formula, properties) = parse::parse(source)?;
-    let model = Box::new(Cnf::new(&formula));
+    let model = Arc::new(Cnf::new(&formula));
     Ok(PlainModel {
         model,
         properties,
         rewards: None,
+        design: None,
     })
 }

@@ -23,6 +23,7 @@ const KINDS: [(&str, [&str; 2], &str); 2] = [
 ];
 
 /// The model's file, and where it came from.
+#[derive(Clone)]
 pub struct Files {
     pub source: Arc<Source>,
     pub path: PathBuf,

@@ -60,7 +60,7 @@ pub fn read(source: &Arc<Source>, mut scope: Scope) -> Result<Parsed> {
         .map(|it| property(it, (has_choices, rates)));
     Ok(Parsed {
         has_defaults: false,
-        model: Box::new(program),
+        model: Arc::new(program),
         rewards: Rewards {
             payments,
             ..Rewards::default()

@@ -28,7 +28,7 @@ pub fn read(source: &Arc<Source>, mut scope: Scope) -> Result<Parsed> {
     scope.allow_for(source.text.len());
     Ok(Parsed {
         has_defaults: false,
-        model: Box::new(lower::program(&file, &mut scope)?),
+        model: Arc::new(lower::program(&file, &mut scope)?),
         scope,
         properties: Vec::new(),
         rewards: Rewards {

@@ -29,6 +29,8 @@ pub use definitions::{Dependencies, Tracer};
 use setting::Bindings;
 pub use setting::Setting;
 use sharing::Translations;
+#[cfg(feature = "python")]
+pub use translate::lacks_constant;
 use typed::{Typed, value_of};
 
 /// The most operators and operands in one expanded expression.

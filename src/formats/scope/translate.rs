@@ -12,6 +12,14 @@ use crate::model::expr::{Comparison, Operator, Type};
 use crate::model::program::{Action, Program};
 use crate::number::parse_rational;
 
+const HOW_TO_SET: &str = "set it with --const ";
+
+/// Whether `error` is only that a constant has been given no value.
+#[cfg(feature = "python")]
+pub fn lacks_constant(error: &Error) -> bool {
+    error.notes().iter().any(|it| it.starts_with(HOW_TO_SET))
+}
+
 impl Scope {
     pub(super) fn scalar(&self, term: &Term, setting: Setting) -> Result<Typed> {
         let shape = self.translate(term, setting)?;
@@ -277,7 +285,7 @@ impl Scope {
         }
         let missing = self.undefined_constants().take(LISTED);
         let example = missing.map(|name| format!("{name}=...")).join(",");
-        error.note(format!("set it with --const {example}"))
+        error.note(format!("{HOW_TO_SET}{example}"))
     }
 
     fn call(&self, name: &str, arguments: &[Term], setting: Setting) -> Result<Shape> {

@@ -369,8 +369,15 @@ fn ranges_give_every_combination() {
     assert_eq!(expand("a=1:2,b=0:-1:-1").unwrap(), "1 0, 1 -1, 2 0, 2 -1");
     assert_eq!(expand("p=0.1:0.1:0.3").unwrap(), "0.1, 0.2, 0.3");
     assert_eq!(expand("p=0:1/3:1").unwrap(), "0, 1/3, 2/3, 1");
+    assert_eq!(expand("k=1:*10:1e3").unwrap(), "1, 10, 100, 1000");
+    assert_eq!(expand("p=1:*1/2:0.2").unwrap(), "1, 0.5, 0.25");
     for (text, cause) in [
         ("N=3:1", "empty"),
+        ("N=3:2.5", "empty"),
+        ("N=3:*2:1", "empty"),
+        ("N=0:*2:9", "above 0"),
+        ("N=1:*1:9", "not 1"),
+        ("N=1:*1.000001:9", "4096 bits"),
         ("N=1:0:3", "step is 0"),
         ("N=1:x", "not a number"),
         ("N=1:1e30", "limit of 100000"),

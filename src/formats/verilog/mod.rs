@@ -10,9 +10,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 use self::yosys::Yosys;
-use super::{Parsed, PlainModel, Request};
+use super::{PlainModel, Request};
 use crate::error::Result;
 use crate::model::circuit::Circuit;
+use crate::model::verilog::Settings;
 use crate::source::Source;
 
 pub fn has_extension(path: &Path) -> bool {
@@ -69,22 +70,46 @@ pub fn recognises(text: &str) -> bool {
     }
 }
 
-/// The constants of `request` that are parameters of the top module go to Yosys, and the others to the properties.
-pub fn read(source: &Arc<Source>, request: &Request) -> Result<Parsed> {
+/// What a netlist was elaborated with.
+#[derive(Clone)]
+pub struct Design {
+    settings: Settings,
+    /// Those of the top module.
+    pub parameters: Vec<String>,
+    values: Vec<(String, String)>,
+    pub has_assertions: bool,
+}
+
+impl Design {
+    /// Whether `request` would give the same netlist.
+    pub fn fits(&self, request: &Request) -> bool {
+        self.settings == request.verilog && self.values == values(&self.parameters, request)
+    }
+}
+
+fn values(parameters: &[String], request: &Request) -> Vec<(String, String)> {
+    let constants = request.constants.iter();
+    constants
+        .filter(|it| parameters.contains(&it.0))
+        .cloned()
+        .collect()
+}
+
+pub fn read(source: &Arc<Source>, request: &Request) -> Result<PlainModel> {
     let mut yosys = Yosys::new(source, request)?;
     let (top, parameters) = yosys.survey(request)?;
-    let (own, others): (Vec<_>, Vec<_>) = request
-        .constants
-        .iter()
-        .cloned()
-        .partition(|it| parameters.contains(&it.0));
-    let circuit = Circuit::new(netlist::read(&yosys.elaborate(&top, &own)?, &yosys)?);
-    let has_assertions = !circuit.netlist().bad.is_empty();
-    let mut parsed = PlainModel::of(circuit).into_parsed(super::scope(&others)?)?;
-    if has_assertions {
-        parsed.name_assertions()?;
-    }
-    Ok(parsed)
+    let values = values(&parameters, request);
+    let circuit = Circuit::new(netlist::read(&yosys.elaborate(&top, &values)?, &yosys)?);
+    let design = Some(Design {
+        settings: request.verilog.clone(),
+        parameters,
+        values,
+        has_assertions: !circuit.netlist().bad.is_empty(),
+    });
+    Ok(PlainModel {
+        design,
+        ..PlainModel::of(circuit)
+    })
 }
 
 #[test]

@@ -36,6 +36,7 @@ use crate::engines::{Recipe, safety};
 use crate::error::Error;
 use crate::factors::{Factors, Quotient};
 use crate::faults;
+use crate::formats::Request;
 use crate::limits::{Limits, out_of_memory};
 use crate::model::Context;
 use crate::model::dynamics::Dynamics;
@@ -76,7 +77,7 @@ pub struct Accepted {
 /// Judges the certificate at `path`. With `dimacs`, also writes there a formula that is
 /// unsatisfiable exactly if the SAT solver's part of the judgement is right.
 pub fn verify(
-    model: &Path,
+    model: impl Into<Request>,
     path: &Path,
     dimacs: Option<&Path>,
     context: &Context,
@@ -89,11 +90,11 @@ pub fn verify(
         model,
         query,
         definitions,
-    } = claim::ask(model, &mut header, &context)?;
+    } = claim::ask(&model.into(), &mut header, &context)?;
     let optimum = query.optimum(model.has_choices(&context)?)?;
     let (model, goal) = model
         .extended(&query)
-        .unwrap_or((model, query.goal.clone()));
+        .map_or((model, query.goal.clone()), |it| (it.0.into(), it.1));
     let (chain, steps) = model.chain(&goal, &context)?;
     let recipe = match reader.version >= 2 && query.measure.is_none() {
         true => super::recipe::read(&mut reader, chain.layout())?,

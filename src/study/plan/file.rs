@@ -1,10 +1,9 @@
-//! Reads a study file, and expands it into cells.
+//! Reads a study file.
 
 use std::collections::BTreeMap;
-use std::fs::File;
 use std::hash::Hasher;
-use std::io::{self, Read};
-use std::path::{Path, PathBuf};
+use std::num::NonZeroU32;
+use std::path::Path;
 use std::sync::Arc;
 
 use itertools::{Itertools, iproduct};
@@ -12,6 +11,7 @@ use rustc_hash::{FxHashSet, FxHasher};
 use serde::Deserialize;
 use toml::{Spanned, Value};
 
+use super::{Case, Configuration, Study, digest_file};
 use crate::engines::Strategy;
 use crate::error::{Error, Result};
 use crate::formats::text;
@@ -20,7 +20,8 @@ use crate::sat::search;
 use crate::settings::toml_error;
 use crate::source::{Source, Span};
 
-const FORMAT: i64 = 1;
+/// Format 2 adds `repeats` and `baseline`, and a model's `certificate`.
+const FORMAT: i64 = 2;
 /// These refuse a file that would exhaust the memory before a run starts.
 const MOST_BYTES: usize = 16 << 20;
 const MOST_CELLS: usize = 1_000_000;
@@ -41,6 +42,8 @@ struct StudyFile {
     strategies: List<Strategy>,
     bounds: List<String>,
     seeds: List<u32>,
+    repeats: Option<NonZeroU32>,
+    baseline: Option<Spanned<String>>,
     #[serde(default)]
     options: Vec<String>,
     models: List<Model>,
@@ -53,54 +56,11 @@ struct Model {
     name: Option<String>,
     properties: Option<Spanned<String>>,
     prop: Option<Spanned<Value>>,
+    certificate: Option<Spanned<String>>,
     #[serde(default)]
     constants: BTreeMap<String, Spanned<Value>>,
     #[serde(default)]
     options: Vec<String>,
-}
-
-pub struct Study {
-    pub title: String,
-    /// Where the study file is. Runs start here, so its paths are relative to it.
-    pub folder: PathBuf,
-    /// Seconds for each run.
-    pub timeout: f64,
-    pub memory_limit: Option<Size>,
-    pub cases: Vec<Case>,
-    pub configurations: Vec<Configuration>,
-    /// By case, then seed, then configuration.
-    pub cells: Vec<Cell>,
-    /// The arguments of every run.
-    shared: Vec<String>,
-}
-
-/// A model with values for its constants, and what is asked of it.
-pub struct Case {
-    pub label: String,
-    pub model: String,
-    pub constants: String,
-    arguments: Vec<String>,
-    /// A digest of the files that it names.
-    contents: u64,
-}
-
-/// What a study compares.
-pub struct Configuration {
-    pub label: String,
-    pub solver: String,
-    pub strategy: Strategy,
-    pub bounds: String,
-    /// A digest of the solver's file, if it has one here.
-    pub library: Option<String>,
-}
-
-/// One run.
-pub struct Cell {
-    /// A digest of its arguments and its model's files. It is the same on every machine.
-    pub id: String,
-    pub case: usize,
-    pub configuration: usize,
-    pub seed: u32,
 }
 
 impl Study {
@@ -110,7 +70,7 @@ impl Study {
         Self::parse(&source, absolute.parent().unwrap_or(&absolute))
     }
 
-    pub(super) fn parse(source: &Arc<Source>, folder: &Path) -> Result<Self> {
+    pub fn parse(source: &Arc<Source>, folder: &Path) -> Result<Self> {
         if source.text.len() > MOST_BYTES {
             let message = format!("{} is over 16 MiB, too large for a study", source.name);
             return Err(Error::input(message));
@@ -118,8 +78,12 @@ impl Study {
         let reader = Reader { source, folder };
         let file: StudyFile =
             toml::from_str(&source.text).map_err(|cause| toml_error(source, &cause))?;
-        if let Some(format) = file.format.as_ref().filter(|it| *it.get_ref() != FORMAT) {
-            let message = format!("this pic3 reads studies of format {FORMAT}");
+        if let Some(format) = file
+            .format
+            .as_ref()
+            .filter(|it| !(1..=FORMAT).contains(it.get_ref()))
+        {
+            let message = format!("this pic3 reads studies of format 1 to {FORMAT}");
             return Err(reader.error(format, message));
         }
         let timeout = file
@@ -130,8 +94,11 @@ impl Study {
             return Err(reader.error(given, "the timeout must be above 0 and at most 1e9 seconds"));
         }
         let seeds = reader.list(&file.seeds, 0, u32::to_string)?;
-        let configurations = reader.configurations(&file, seeds.len())?;
-        let cases = reader.cases(&file, seeds.len() * configurations.len())?;
+        let repeats = file.repeats.map_or(1, u32::from);
+        let rounds = reader.count([seeds.len(), repeats as usize])?;
+        let configurations = reader.configurations(&file, rounds)?;
+        let cases = reader.cases(&file, rounds * configurations.len())?;
+        let baseline = (file.baseline.as_ref()).map(|it| reader.baseline(it, &configurations));
         let mut shared = vec![
             "--json".to_owned(),
             format!("--timeout={timeout}"),
@@ -152,55 +119,13 @@ impl Study {
             memory_limit: file.memory_limit,
             cases,
             configurations,
+            baseline: baseline.transpose()?,
+            repeats,
             cells: Vec::new(),
             shared,
         };
         study.cells = study.expand(&seeds);
         Ok(study)
-    }
-
-    fn expand(&self, seeds: &[u32]) -> Vec<Cell> {
-        // Runs read this file of their own accord.
-        let settings = digest_file(&self.folder.join("pic3.toml")).unwrap_or(0);
-        let cells = iproduct!(0..self.cases.len(), seeds, 0..self.configurations.len());
-        let cells = cells.map(|(case, &seed, configuration)| {
-            let mut cell = Cell {
-                id: String::new(),
-                case,
-                configuration,
-                seed,
-            };
-            let (label, contents) = (&self.cases[case].label, self.cases[case].contents);
-            let arguments = self.arguments(&cell).join("\0");
-            let mut hasher = FxHasher::default();
-            hasher.write(format!("{label}\0{contents}\0{settings}\0{arguments}").as_bytes());
-            cell.id = format!("{:016x}", hasher.finish());
-            cell
-        });
-        cells.collect()
-    }
-
-    /// The arguments of `pic3` that run `cell` in the study's folder.
-    pub fn arguments(&self, cell: &Cell) -> Vec<String> {
-        let configuration = &self.configurations[cell.configuration];
-        let own = [
-            format!("--sat={}", configuration.solver),
-            format!("--strategy={}", configuration.strategy.name()),
-            format!("--bounds={}", configuration.bounds),
-            format!("--seed={}", cell.seed),
-        ];
-        [
-            self.shared.as_slice(),
-            &self.cases[cell.case].arguments,
-            &own,
-        ]
-        .concat()
-    }
-
-    pub fn describe(&self, cell: &Cell) -> String {
-        let case = &self.cases[cell.case].label;
-        let configuration = &self.configurations[cell.configuration].label;
-        format!("{case} with {configuration}, seed {}", cell.seed)
     }
 }
 
@@ -260,13 +185,13 @@ impl Reader<'_> {
         Ok(texts)
     }
 
-    fn configurations(&self, file: &StudyFile, seeds: usize) -> Result<Vec<Configuration>> {
+    fn configurations(&self, file: &StudyFile, rounds: usize) -> Result<Vec<Configuration>> {
         let solvers = self.list(&file.solvers, search::BUILT_IN.into(), String::clone)?;
         let strategies = self.list(&file.strategies, Strategy::default(), |one| {
             one.name().into()
         })?;
         let bounds = self.list(&file.bounds, "native".into(), String::clone)?;
-        self.count([solvers.len(), strategies.len(), bounds.len(), seeds])?;
+        self.count([solvers.len(), strategies.len(), bounds.len(), rounds])?;
         let mut all = Vec::new();
         for solver in &solvers {
             let path = search::locate(solver).map(|path| self.folder.join(path));
@@ -289,6 +214,15 @@ impl Reader<'_> {
         Ok(all)
     }
 
+    fn baseline(&self, name: &Spanned<String>, all: &[Configuration]) -> Result<usize> {
+        let position = all.iter().position(|it| it.label == *name.get_ref());
+        position.ok_or_else(|| {
+            let labels = all.iter().map(|it| format!("`{}`", it.label)).join(", ");
+            self.error(name, "the baseline is no configuration of the study")
+                .note(format!("those are {labels}"))
+        })
+    }
+
     fn cases(&self, file: &StudyFile, cells_each: usize) -> Result<Vec<Case>> {
         let models = file.models.as_ref().map(Spanned::get_ref);
         let models = models.filter(|models| !models.is_empty()).ok_or_else(|| {
@@ -298,6 +232,14 @@ impl Reader<'_> {
         let mut cases = Vec::new();
         let mut labels = FxHashSet::default();
         for model in models {
+            let asks =
+                model.properties.is_some() || model.prop.is_some() || !model.constants.is_empty();
+            if let Some(certificate) = model.certificate.as_ref().filter(|_| asks) {
+                return Err(self.error(
+                    certificate,
+                    "a certificate has its own property and constants",
+                ));
+            }
             for case in self.cases_of(model, cells_each)? {
                 if !labels.insert(case.label.clone()) {
                     let message = format!("the case `{}` is in the study twice", case.label);
@@ -314,7 +256,11 @@ impl Reader<'_> {
     fn cases_of(&self, model: &Model, cells_each: usize) -> Result<Vec<Case>> {
         let mut files = Vec::new();
         let mut contents = FxHasher::default();
-        for path in [&model.path].into_iter().chain(&model.properties) {
+        for path in [&model.path]
+            .into_iter()
+            .chain(&model.properties)
+            .chain(&model.certificate)
+        {
             let digest = digest_file(&self.folder.join(path.get_ref())).map_err(|cause| {
                 self.error(path, format!("cannot read {}: {cause}", path.get_ref()))
                     .note("paths are relative to the study file")
@@ -338,7 +284,8 @@ impl Reader<'_> {
                 .map(Vec::len)
                 .chain([selected.len(), cells_each]),
         )?;
-        let name = model.name.as_ref().unwrap_or(model.path.get_ref());
+        let file = model.certificate.as_ref().unwrap_or(&model.path);
+        let name = model.name.as_ref().unwrap_or(file.get_ref());
         let assignments = choices.iter().multi_cartesian_product().collect_vec();
         let cases = iproduct!(&assignments, &selected).map(|(assignment, property)| {
             let constants = assignment.iter().join(",");
@@ -353,25 +300,11 @@ impl Reader<'_> {
                 label,
                 model: name.clone(),
                 constants,
+                verifies: model.certificate.is_some(),
                 arguments,
                 contents: contents.finish(),
             }
         });
         Ok(cases.collect())
     }
-}
-
-/// Tells a changed file from an unchanged one; it is no defence against forgery.
-fn digest_file(path: &Path) -> io::Result<u64> {
-    if !path.metadata()?.is_file() {
-        return Err(io::Error::other("it is not a regular file"));
-    }
-    let mut file = File::open(path)?;
-    let mut hasher = FxHasher::default();
-    let mut block = Vec::new();
-    while file.by_ref().take(1 << 16).read_to_end(&mut block)? > 0 {
-        hasher.write(&block);
-        block.clear();
-    }
-    Ok(hasher.finish())
 }

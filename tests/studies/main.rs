@@ -1,7 +1,11 @@
 //! `pic3 compare`.
 
+#[path = "../common/mod.rs"]
 mod common;
+mod page;
+#[path = "../plugins/mod.rs"]
 mod plugins;
+mod slurm;
 
 use std::fs;
 use std::io::{BufRead, BufReader};
@@ -122,7 +126,7 @@ fn a_study_gives_a_table_and_reports() {
     let read = |file: &str| fs::read_to_string(study.path("out").join(file)).unwrap();
     assert_eq!(read("results.csv").lines().count(), 9);
     let page = read("report.html");
-    assert_eq!(page.matches("<svg").count(), 2);
+    assert_eq!(page.matches("<svg").count(), 3);
     assert!(!page.contains("src=") && !page.contains("href="));
 }
 
@@ -251,4 +255,97 @@ fn gnu_parallel_runs_a_study_and_the_parts_are_merged() {
     study.run("whole", &[]).exits(0);
     assert_eq!(study.cells("first"), study.cells("whole"));
     assert_eq!(study.statuses("first"), ["solved"; 4]);
+}
+
+#[test]
+fn parts_cover_a_study_once_and_keep_rivals_together() {
+    let study = Study::new(&["none"], "repeats = 2", "[2, 3]");
+    for (part, cells) in [("1/3", 4), ("3/3", 6), ("9/9", 6), ("2/3", 8)] {
+        study.run("out", &["--part", part]).exits(0);
+        study
+            .run("out", &["--merge"])
+            .exits(if cells < 8 { 3 } else { 0 });
+        let solvers: Vec<_> = study
+            .records("out")
+            .iter()
+            .map(|it| it["solver"].clone())
+            .collect();
+        assert_eq!(solvers, ["cadical", "./libnone.so"].repeat(cells / 2));
+    }
+    for part in ["0/3", "4/3", "1", "1/0", "/"] {
+        study.run("out", &["--part", part]).exits(2).says("K/N");
+    }
+}
+
+#[test]
+fn a_cell_can_check_a_certificate() {
+    let study = Study::new(&["unknown"], "", "2");
+    let prove = [
+        "ladder.pm",
+        "--const=N=4",
+        "--strategy=backward",
+        "--certificate=good.cert",
+    ];
+    common::run(common::command().current_dir(study.path("")).args(prove)).exits(0);
+    let good = fs::read_to_string(study.path("good.cert")).unwrap();
+    fs::write(
+        study.path("other.pm"),
+        plugins::LADDER
+            .replace("0.5 : (s", "0.75 : (s")
+            .replace("0.5", "0.25"),
+    )
+    .unwrap();
+    fs::write(study.path("bad.cert"), good).unwrap();
+    let text = "solvers = ['cadical', './libunknown.so']\n\
+        [[models]]\npath = 'ladder.pm'\ncertificate = 'good.cert'\n\
+        [[models]]\npath = 'other.pm'\ncertificate = 'bad.cert'\n";
+    fs::write(study.path("study.toml"), text).unwrap();
+    study.run("out", &[]).exits(0);
+    assert_eq!(study.statuses("out")[..3], ["solved", "unknown", "error"]);
+    let result = &study.records("out")[0]["results"][0];
+    assert!(common::encloses(result, &common::rational("1/16")));
+    assert!(result["stats"]["sat_calls"].as_u64().unwrap() > 0);
+}
+
+#[test]
+fn the_ready_study_has_the_right_answers_and_keeps_edits() {
+    let study = Study(tempfile::tempdir().unwrap());
+    let ready = |more: &[&str]| {
+        let mut command = common::command();
+        command
+            .env("XDG_DATA_HOME", study.path("home"))
+            .env_remove("PIC3_PLUGIN_PATH");
+        common::run(
+            command
+                .args(["compare", "--ready", "--out"])
+                .arg(study.path("out"))
+                .args(more),
+        )
+    };
+    assert_eq!(ready(&["--commands"]).exits(0).stdout.lines().count(), 120);
+    let file = study.path("out/study.toml");
+    let text = fs::read_to_string(&file)
+        .unwrap()
+        .replace("[1, 2, 3, 4, 5, 6]", "[1]");
+    fs::write(
+        &file,
+        text.replace("repeats = 2", "")
+            .replace("timeout = 30", "timeout = 300"),
+    )
+    .unwrap();
+    ready(&["--jobs=2"]).exits(0).says("[10/10]");
+    for record in study.records("out") {
+        // With u for the chance of a six so far, the first is the integral of 3u²(1 - u) up to 1/6.
+        let value = match record["case"].as_str().unwrap() {
+            "backward dice-4-1" => "7/1728",
+            "backward dice-5-0" => "1/7776",
+            _ => "0",
+        };
+        assert_eq!(record["status"], "solved", "{record}");
+        assert!(
+            common::encloses(&record["results"][0], &common::rational(value)),
+            "{record}"
+        );
+        assert!(value != "0" || record["results"][0]["verdict"] == "holds");
+    }
 }

@@ -1,0 +1,42 @@
+"""Python's values as the words of a command line."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterable, Mapping
+
+
+def is_several(value: object) -> bool:
+    """Whether `value` is a list, a range, an array or the like."""
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
+
+
+def several(value: object) -> list[object]:
+    return list(value) if isinstance(value, Iterable) and is_several(value) else [value]
+
+
+def text(value: object) -> str:
+    """A float is the shortest decimal that reads back as it, so 0.1 is exactly 1/10."""
+    if isinstance(value, str | os.PathLike):
+        return os.fsdecode(value)
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**63:
+        return str(int(value))
+    if is_several(value):
+        return json.dumps([text(item) for item in several(value)], ensure_ascii=False)
+    # NumPy's Booleans are no instances of bool.
+    return {"True": "true", "False": "false"}.get(str(value), str(value))
+
+
+def words(options: Mapping[str, object]) -> list[str]:
+    """True is a flag, a list repeats its option, and a mapping repeats it with `KEY=VALUE`."""
+    found = []
+    for keyword, value in options.items():
+        option = "--" + keyword.replace("_", "-")
+        if isinstance(value, Mapping):
+            found += [f"{option}={key}={text(item)}" for key, item in value.items()]
+        elif value is True:
+            found.append(option)
+        elif value is not None and value is not False:
+            found += [f"{option}={text(item)}" for item in several(value)]
+    return found

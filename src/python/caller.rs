@@ -1,0 +1,243 @@
+//! Works on a thread of its own, while the calling thread waits without the GIL.
+//!
+//! Python runs signal handlers only on its main thread, and only when asked. So the caller wakes now
+//! and then to ask, and it is also the one that logs and reports progress.
+
+use std::collections::VecDeque;
+use std::fmt::Write;
+use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::time::{Duration, Instant};
+
+use pyo3::exceptions::{PyKeyboardInterrupt, PyStopIteration};
+use pyo3::prelude::*;
+use tracing::field::Field;
+use tracing::{Level, Metadata, Subscriber};
+use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
+
+use crate::api::Canceller;
+use crate::batch::Step;
+use crate::error::{Error, Result};
+use crate::limits::stack;
+use crate::report::{Heading, Report};
+use crate::result::Progress;
+
+/// Too short for a user to notice after Ctrl-C.
+const TICK: Duration = Duration::from_millis(50);
+/// Readers, and some solver libraries, do not see a cancellation. After this long they are left behind.
+const PATIENCE: Duration = Duration::from_secs(1);
+/// Each with its number in Python's `logging`.
+const LEVELS: [(Level, u8); 4] = [
+    (Level::ERROR, 40),
+    (Level::WARN, 30),
+    (Level::INFO, 20),
+    (Level::DEBUG, 10),
+];
+
+pub enum Event {
+    Step(Step),
+    Log(u8, String),
+    Ended,
+}
+
+pub struct Caller<'py> {
+    pub canceller: Canceller,
+    logger: Bound<'py, PyAny>,
+    /// The first exception of a signal handler or a callback, and its time.
+    raised: Option<(PyErr, Instant)>,
+}
+
+impl<'py> Caller<'py> {
+    pub fn new(py: Python<'py>) -> PyResult<Self> {
+        Ok(Self {
+            canceller: Canceller::default(),
+            logger: py.import("logging")?.call_method1("getLogger", ("pic3",))?,
+            raised: None,
+        })
+    }
+
+    /// The result of `work`, which Ctrl-C ends with its usual exception.
+    pub fn wait<T: Send + 'static>(
+        mut self,
+        work: impl FnOnce() -> Result<T> + Send + 'static,
+    ) -> PyResult<T> {
+        let result = self.run(|_| work(), false, |_| Ok(()))?;
+        match self.raised {
+            Some((exception, _)) => Err(exception),
+            None => Ok(result.unwrap_or_else(|| Err(Error::internal()))?),
+        }
+    }
+
+    /// The results that `work` tells, and whether it was interrupted.
+    pub fn follow(
+        mut self,
+        progress: Option<Bound<'py, PyAny>>,
+        work: impl FnOnce(&dyn Fn(Event)) -> Result<()> + Send + 'static,
+    ) -> PyResult<(Vec<Report>, bool)> {
+        let (py, mut reports, mut pending) =
+            (self.logger.py(), Vec::new(), VecDeque::<Heading>::new());
+        let (mut last, mut start) = (None::<Progress>, Instant::now());
+        let result = self.run(work, progress.is_some(), |step| {
+            match step {
+                Step::Loading(_) => {}
+                Step::Loaded(headings) => (pending, start) = (headings.into(), Instant::now()),
+                Step::Failed(headings, error) => {
+                    pending.clear();
+                    reports.extend(headings.into_iter().map(|it| Report::failed(it, &error)));
+                }
+                Step::Checked(report) => {
+                    pending.pop_front();
+                    (last, start) = (None, Instant::now());
+                    reports.push(*report);
+                }
+                Step::Bounds(bounds) => {
+                    let bounds = last.insert(bounds);
+                    if let Some((progress, heading)) = progress.as_ref().zip(pending.front()) {
+                        let (lower, upper) = bounds.bounds().into_inner();
+                        let seconds = start.elapsed().as_secs_f64();
+                        progress.call1((
+                            &heading.property,
+                            &heading.constants,
+                            lower,
+                            upper,
+                            bounds.states,
+                            seconds,
+                        ))?;
+                    }
+                }
+            }
+            Ok(())
+        })?;
+        let is_interrupted = match self.raised {
+            Some((it, _))
+                if it.is_instance_of::<PyKeyboardInterrupt>(py)
+                    || it.is_instance_of::<PyStopIteration>(py) =>
+            {
+                true
+            }
+            Some((exception, _)) => return Err(exception),
+            None => false,
+        };
+        result.transpose()?;
+        for heading in pending {
+            let mut report = Report::failed(heading, &Error::limit("interrupted"));
+            if let Some(Progress {
+                lower,
+                upper,
+                states,
+                ..
+            }) = last.take()
+            {
+                let outcome = &mut report.outcome;
+                (outcome.lower, outcome.upper, outcome.statistics.states) = (lower, upper, states);
+            }
+            reports.push(report);
+        }
+        Ok((reports, is_interrupted))
+    }
+
+    /// `None` if `work` was left behind. `take` sees its steps: at once if `is_urgent`.
+    fn run<T: Send + 'static>(
+        &mut self,
+        work: impl FnOnce(&dyn Fn(Event)) -> Result<T> + Send + 'static,
+        is_urgent: bool,
+        mut take: impl FnMut(Step) -> PyResult<()>,
+    ) -> PyResult<Option<Result<T>>> {
+        let (py, (sender, mut events)) = (self.logger.py(), mpsc::channel());
+        let (answer, result) = mpsc::channel();
+        let least = self.logger.call_method0("getEffectiveLevel")?.extract()?;
+        let log = tracing_subscriber::registry().with(Log {
+            least,
+            sender: sender.clone(),
+        });
+        let thread = stack::thread()?.spawn(move || {
+            // Nobody listens to work that has been left behind.
+            let tell = |event| drop(sender.send(event));
+            drop(answer.send(tracing::subscriber::with_default(log, || {
+                stack::guarded(|| work(&tell))
+            })));
+            tell(Event::Ended);
+        });
+        thread.map_err(stack::cannot_start)?;
+        while self
+            .raised
+            .as_ref()
+            .is_none_or(|it| it.1.elapsed() < PATIENCE)
+        {
+            let events = &mut events;
+            let heard = py.detach(move || gather(events, is_urgent));
+            self.note(py.check_signals());
+            for event in heard {
+                let handled = match event {
+                    Event::Step(step) => take(step),
+                    Event::Log(level, text) => {
+                        self.logger.call_method1("log", (level, text)).map(drop)
+                    }
+                    Event::Ended => return Ok(result.try_recv().ok()),
+                };
+                self.note(handled);
+            }
+        }
+        Ok(None)
+    }
+
+    fn note(&mut self, handled: PyResult<()>) {
+        if let Err(exception) = handled {
+            self.canceller.cancel();
+            self.raised.get_or_insert((exception, Instant::now()));
+        }
+    }
+}
+
+/// The events of one tick, or if `is_urgent` those that have come with the first. Of bounds that follow
+/// each other only the last are kept, so a slow callback never falls behind.
+fn gather(events: &mpsc::Receiver<Event>, is_urgent: bool) -> Vec<Event> {
+    let (mut heard, mut end) = (Vec::new(), Instant::now() + TICK);
+    loop {
+        let event = match events.recv_timeout(end.saturating_duration_since(Instant::now())) {
+            Err(RecvTimeoutError::Timeout) => return heard,
+            event => event.unwrap_or(Event::Ended),
+        };
+        let is_bounds = |event: &Event| matches!(event, Event::Step(Step::Bounds(_)));
+        heard.pop_if(|last| is_bounds(last) && is_bounds(&event));
+        let is_last = matches!(event, Event::Ended) || end + TICK < Instant::now();
+        heard.push(event);
+        if is_last {
+            return heard;
+        } else if is_urgent {
+            end = end.min(Instant::now());
+        }
+    }
+}
+
+/// Passes on what is logged at the level `least` or above.
+struct Log {
+    least: i64,
+    sender: Sender<Event>,
+}
+
+impl Log {
+    fn level(&self, metadata: &Metadata) -> Option<u8> {
+        let (_, number) = LEVELS.into_iter().find(|it| it.0 == *metadata.level())?;
+        (i64::from(number) >= self.least).then_some(number)
+    }
+}
+
+impl<S: Subscriber> Layer<S> for Log {
+    fn enabled(&self, metadata: &Metadata, _: Context<S>) -> bool {
+        self.level(metadata).is_some()
+    }
+
+    fn on_event(&self, event: &tracing::Event, _: Context<S>) {
+        let mut text = String::new();
+        event.record(&mut |field: &Field, value: &dyn std::fmt::Debug| {
+            // Writing to a string cannot fail.
+            let _ = match field.name() {
+                "message" => write!(text, "{value:?}"),
+                name => write!(text, " {name}={value:?}"),
+            };
+        });
+        if let Some(level) = self.level(event.metadata()) {
+            drop(self.sender.send(Event::Log(level, text)));
+        }
+    }
+}

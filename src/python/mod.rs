@@ -1,0 +1,296 @@
+//! `pic3._native`, the extension module under the Python package in `python/pic3`.
+//!
+//! Keyword arguments arrive as the words of a command line, and results leave as the command's JSON.
+//! So Python has every option and field that the command has, and no list of its own to keep up.
+
+mod caller;
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::time::Instant;
+
+use clap::Parser;
+use clap::error::{ContextKind, ErrorKind as Mistake};
+use dashu_base::UnsignedAbs;
+use pyo3::exceptions::PyTypeError;
+use pyo3::prelude::*;
+use serde_json::{Value, json};
+
+use self::caller::{Caller, Event};
+use crate::api::{Checker, Input};
+use crate::batch::{Batch, Step};
+use crate::cli::options::{self, Options};
+use crate::cli::outputs::Outputs;
+use crate::error::{Error, Result};
+use crate::evidence::certificate::{self, Failure};
+use crate::formats::{self, Contents, Request, text};
+use crate::number::{Rational, Scale, Signed};
+use crate::report::{DOUBLE_DIGITS, Heading, Report, Setup, json};
+use crate::settings::Settings;
+
+#[global_allocator]
+static ALLOCATOR: crate::cli::Allocator = crate::cli::Allocator;
+
+type Constants = Vec<(String, String)>;
+/// The bounds as doubles, and the exact value as a numerator and a denominator. Those are
+/// hexadecimal, since Python refuses to read long decimals.
+type Numbers = (f64, f64, Option<(String, String)>);
+/// The JSON of a result, and its explanation.
+type Answer = (String, Numbers, Vec<String>);
+
+#[derive(Parser)]
+#[command(no_binary_name = true, disable_help_flag = true)]
+struct Keywords {
+    #[command(flatten)]
+    options: Options,
+    #[command(flatten)]
+    outputs: Outputs,
+}
+
+fn read_keywords(words: Vec<OsString>) -> PyResult<(Settings, Outputs)> {
+    let keywords = Keywords::try_parse_from(words).map_err(|mistake| {
+        let keyword = |kind| {
+            Some(
+                mistake
+                    .get(kind)?
+                    .to_string()
+                    .trim_start_matches('-')
+                    .replace('-', "_"),
+            )
+        };
+        if let (Mistake::UnknownArgument, Some(name)) =
+            (mistake.kind(), keyword(ContextKind::InvalidArg))
+        {
+            let advice =
+                keyword(ContextKind::SuggestedArg).map(|it| format!("; did you mean '{it}'?"));
+            return PyTypeError::new_err(format!(
+                "unexpected keyword argument '{name}'{}",
+                advice.unwrap_or_default()
+            ));
+        }
+        let text = mistake.to_string();
+        let cause = text
+            .trim_start_matches("error: ")
+            .split("\n\n")
+            .next()
+            .unwrap_or_default();
+        Error::input(cause.split_whitespace().collect::<Vec<_>>().join(" ")).into()
+    })?;
+    Ok((options::settings(&[&keywords.options])?, keywords.outputs))
+}
+
+impl From<Error> for PyErr {
+    fn from(error: Error) -> Self {
+        Python::attach(|py| {
+            let made = py
+                .import("pic3._errors")
+                .and_then(|it| it.call_method1("from_json", (json::error(&error).to_string(),)));
+            made.map_or_else(|trouble| trouble, Self::from_value)
+        })
+    }
+}
+
+fn numbers(scale: Scale, lower: &Rational, upper: &Rational) -> Numbers {
+    let exact = match scale.value(lower) {
+        Signed::Finite(value) if lower == upper => {
+            let sign = if value < Rational::ZERO { "-" } else { "" };
+            let (numerator, denominator) = value.into_parts();
+            Some((
+                format!("{sign}{:x}", numerator.unsigned_abs()),
+                format!("{denominator:x}"),
+            ))
+        }
+        _ => None,
+    };
+    let (lower, upper) = scale.outward(lower, upper).into_inner();
+    (lower, upper, exact)
+}
+
+/// A model and its properties file, as they were when they were read.
+#[pyclass(frozen, module = "pic3._native")]
+struct Source(Request);
+
+impl Source {
+    fn request(&self, settings: &Settings) -> Request {
+        Input(self.0.clone()).settings(settings).0
+    }
+}
+
+#[pymethods]
+impl Source {
+    #[staticmethod]
+    fn read(py: Python<'_>, model: PathBuf, properties: Option<PathBuf>) -> PyResult<Self> {
+        let mut request = Request {
+            properties,
+            ..Request::from(&model)
+        };
+        request.contents = Some(py.detach(|| Contents::read(&request))?);
+        Ok(Self(request))
+    }
+
+    #[staticmethod]
+    fn of(name: PathBuf, model: &[u8], properties: Option<String>) -> PyResult<Self> {
+        let properties = properties.map(|it| text::decode("<properties>", it.into_bytes()));
+        let contents = Some(Contents::new(model.into(), properties.transpose()?));
+        Ok(Self(Request {
+            contents,
+            ..Request::from(&name)
+        }))
+    }
+
+    /// The name and the text of each property, or `None` while a constant lacks its value.
+    fn properties(
+        &self,
+        py: Python<'_>,
+        words: Vec<OsString>,
+        constants: Constants,
+    ) -> PyResult<Option<Vec<(Option<String>, String)>>> {
+        let request = Request {
+            constants,
+            ..self.request(&read_keywords(words)?.0)
+        };
+        Caller::new(py)?.wait(move || match formats::load(&request) {
+            Err(error) if formats::lacks_constant(&error) => Ok(None),
+            document => {
+                // The error without a place is that no property is given.
+                let given = document?
+                    .properties
+                    .into_iter()
+                    .filter(|it| it.query.as_ref().err().is_none_or(|it| it.span().is_some()));
+                Ok(Some(given.map(|it| (it.name, it.text)).collect()))
+            }
+        })
+    }
+
+    /// Checks the `selected` properties under each of the `combinations`. With `is_single` they must
+    /// be one. Also says whether the caller has interrupted that.
+    fn check(
+        &self,
+        py: Python<'_>,
+        words: Vec<OsString>,
+        selected: Vec<String>,
+        combinations: Vec<Constants>,
+        is_single: bool,
+        progress: Option<Bound<'_, PyAny>>,
+    ) -> PyResult<(Vec<Answer>, bool)> {
+        let (settings, outputs) = read_keywords(words)?;
+        let request = Request {
+            selected,
+            ..self.request(&settings)
+        };
+        outputs.check(request.files(), &settings)?;
+        let caller = Caller::new(py)?;
+        let checker = Checker::with_canceller(settings.clone(), caller.canceller.clone())?;
+        let (model, sat) = (request.model.clone(), checker.sat_signature().into());
+        let batch = Batch {
+            request,
+            combinations,
+            evidence: outputs.evidence(),
+        };
+        let (reports, is_interrupted) =
+            caller.follow(progress, move |tell| run(&batch, checker, is_single, tell))?;
+        let (setup, files) = (
+            Setup {
+                model,
+                settings,
+                sat,
+            },
+            outputs.files(),
+        );
+        py.detach(|| {
+            files.write(
+                &Vec::from_iter(reports.iter().map(|it| files.entry(it, &setup))),
+                &setup,
+            )?;
+            let answer = |report: Report| {
+                let (line, outcome) = (json::render(&report, &setup), report.outcome);
+                (
+                    line,
+                    numbers(outcome.scale, &outcome.lower, &outcome.upper),
+                    outcome.explanation,
+                )
+            };
+            Ok((reports.into_iter().map(answer).collect(), is_interrupted))
+        })
+    }
+
+    /// The judgement as JSON, and the numbers of an accepted claim.
+    fn verify(
+        &self,
+        py: Python<'_>,
+        words: Vec<OsString>,
+        certificate: PathBuf,
+    ) -> PyResult<(String, Option<Numbers>)> {
+        let (caller, request) = (Caller::new(py)?, self.0.clone());
+        let checker = Checker::with_canceller(read_keywords(words)?.0, caller.canceller.clone())?;
+        let (object, numbers): (Value, _) = caller.wait(move || {
+            let judged = certificate::verify(
+                request,
+                &certificate,
+                None,
+                &checker.context(Instant::now()),
+            );
+            checker.finish()?;
+            match judged {
+                Ok(accepted) => {
+                    let header = &accepted.header;
+                    Ok((
+                        json::accepted(&accepted, DOUBLE_DIGITS),
+                        Some(numbers(header.scale, &header.lower, &header.upper)),
+                    ))
+                }
+                Err(Failure::Rejected(reason)) => {
+                    Ok((json!({"accepted": false, "reason": reason}), None))
+                }
+                Err(Failure::Error(error)) => Err(error),
+            }
+        })?;
+        Ok((object.to_string(), numbers))
+    }
+}
+
+fn run(batch: &Batch, checker: Checker, is_single: bool, tell: &dyn Fn(Event)) -> Result<()> {
+    let count = std::cell::Cell::new(1);
+    batch.run(&checker, Default::default(), &|step| {
+        match &step {
+            Step::Loading(index) => {
+                let unloaded =
+                    Heading::unloaded(&batch.request.selected, &batch.combinations[*index]);
+                return tell(Event::Step(Step::Loaded(unloaded)));
+            }
+            Step::Loaded(headings) if is_single && headings.len() > 1 => {
+                count.set(headings.len());
+                checker.canceller().cancel();
+            }
+            _ => {}
+        }
+        tell(Event::Step(step));
+    });
+    checker.finish()?;
+    match count.get() {
+        1 => Ok(()),
+        count => Err(
+            Error::input(format!("there are {count} properties to check"))
+                .note("name one of them, or call check_all"),
+        ),
+    }
+}
+
+/// Runs the `pic3` command, which `interpreter` has started from the script in `words[0]`.
+#[pyfunction]
+fn main(interpreter: PathBuf, mut words: Vec<OsString>) -> u8 {
+    if let Some(first) = words.first_mut() {
+        let script = std::mem::replace(first, "pic3".into());
+        crate::study::process::SCRIPT.get_or_init(|| [interpreter, script.into()]);
+    }
+    crate::cli::run_with(words)
+}
+
+#[pymodule]
+mod _native {
+    #[pymodule_export]
+    use crate::python::{Source, main};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

@@ -1,0 +1,119 @@
+//! The ready study, whose time is mostly SAT: circuit safety, the backward search, and certificates.
+
+mod circuits;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use itertools::Itertools;
+
+use crate::api::{Canceller, Checker, Input};
+use crate::error::Result;
+use crate::evidence::Evidence;
+use crate::output::{cannot_write, write_atomically};
+use crate::sat::search;
+use crate::settings::Settings;
+
+const SAFE: &str = r#"P<=0 [F "bad"]"#;
+
+const HEAD: &str = r#"# pic3 writes this file only if it is missing, so it may be edited.
+format = 2
+title = "SAT solvers on circuit safety, the backward search and certificates"
+timeout = 30
+# Under this strategy IC3 has a question of safety to itself.
+strategies = ["backward"]
+seeds = [1, 2, 3, 4, 5, 6]
+repeats = 2
+# Each seed orders the variables anew, and every danger state is found by SAT calls.
+options = ["--set=sat.shuffle=true", "--set=backward.look-ahead=false"]
+"#;
+
+/// Knuth and Yao's dice, of which one at a time tosses a coin. All but `spared` must show six.
+fn dice(count: usize, spared: usize) -> String {
+    let mut text = "dtmc\nmodule die0\n  node0 : [0..12];\n".to_owned();
+    let tree = [(1, 2), (3, 4), (5, 6), (1, 7), (8, 9), (10, 11), (2, 12)];
+    for (node, (heads, tails)) in tree.into_iter().enumerate() {
+        text += &format!("  [] node0={node} -> 0.5 : (node0'={heads}) + 0.5 : (node0'={tails});\n");
+    }
+    text += "  [] node0>6 -> true;\nendmodule\n";
+    text.extend((1..count).map(|it| format!("module die{it} = die0 [node0=node{it}] endmodule\n")));
+    let mut sixes =
+        (0..count).map(|it| format!("node{it}{}=12", if it < spared { "!" } else { "" }));
+    text + &format!("label \"bad\" = {};\n", sixes.join(" & "))
+}
+
+/// Every solver that is found, and the built-in one only if it is not there as a plugin too.
+fn solvers() -> Vec<String> {
+    let mut names = search::available().into_iter().map(|it| it.0).collect_vec();
+    if names.iter().any(|it| it == search::CARRIED_NAME) {
+        names.retain(|it| it != search::BUILT_IN);
+    }
+    names
+}
+
+fn certify(model: &Path, certificate: &Path, canceller: &Canceller) -> Result<()> {
+    let mut settings = Settings::default();
+    settings.set("strategy", "backward")?;
+    settings.threads = 1;
+    let checker = Checker::with_canceller(settings, canceller.clone())?;
+    let (model, evidence) = (
+        Input::new(model).property(SAFE).load()?,
+        Evidence::default().certificate(certificate),
+    );
+    let mut outcomes = model
+        .properties()
+        .map(|it| checker.prove(it, &evidence, |_| {}));
+    outcomes.find_map(|it| it.reason).map_or(Ok(()), Err)
+}
+
+/// The study's file in the folder `out`. If it is missing, it is written along with its models.
+pub fn prepare(out: &Path, canceller: &Canceller) -> Result<PathBuf> {
+    let (study, folder) = (out.join("study.toml"), out.join("models"));
+    if study.exists() {
+        return Ok(study);
+    }
+    fs::create_dir_all(&folder).map_err(|cause| cannot_write(&folder, &cause))?;
+    let write =
+        |path: &Path, text: &str| write_atomically(path, |out| out.write_all(text.as_bytes()));
+    let mut text = format!("{HEAD}solvers = {}\n", toml::Value::from(solvers()));
+    let mut add = |file: &str, name: &str, more: String| {
+        text += &format!("\n[[models]]\nname = \"{name}\"\npath = \"models/{file}\"\n{more}");
+    };
+    for (name, circuit, has_certificate) in [
+        ("commute-7", circuits::commute(7), true),
+        ("distribute-5", circuits::distribute(5), true),
+        ("divide-8", circuits::divide(8), true),
+        ("sorter-8", circuits::sorter(8, 4), false),
+        ("ledger-3", circuits::ledger(3, 3), false),
+    ] {
+        let file = format!("{name}.btor2");
+        write(&folder.join(&file), &circuit)?;
+        add(
+            &file,
+            &format!("safety {name}"),
+            format!("prop = '{SAFE}'\n"),
+        );
+        if has_certificate {
+            certify(
+                &folder.join(&file),
+                &folder.join(format!("{name}.cert")),
+                canceller,
+            )?;
+            add(
+                &file,
+                &format!("verify {name}"),
+                format!("certificate = \"models/{name}.cert\"\n"),
+            );
+        }
+    }
+    for (count, spared) in [(4, 1), (5, 0)] {
+        let name = format!("dice-{count}-{spared}");
+        write(&folder.join(format!("{name}.pm")), &dice(count, spared))?;
+        add(
+            &format!("{name}.pm"),
+            &format!("backward {name}"),
+            String::new(),
+        );
+    }
+    write(&study, &text).map(|()| study)
+}
