@@ -126,13 +126,13 @@ fn a_power_is_a_row_each_and_a_straight_line_for_each_base() {
 fn step_bounds_run_along_the_axis() {
     let range = check(
         &[
-            "--const=N=3,p=0.5,k=1:*10:1e18",
+            "--const=N=3:4,p=0.5,k=1:*1000:1e18",
             r#"--prop=P=? [F<=k "bad"]"#,
         ],
         0,
     );
     assert_eq!(range.column("k").last().unwrap(), "1000000000000000000");
-    range.says(&["k", "1e10"]);
+    range.says(&["k", "1e10", "N=4"]);
     let listed = [
         r#"--prop=P=? [F<=2 "bad"]"#,
         r#"--prop=P=? [F<= 7 "bad"]"#,

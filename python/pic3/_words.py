@@ -16,16 +16,20 @@ def several(value: object) -> list[object]:
     return list(value) if isinstance(value, Iterable) and is_several(value) else [value]
 
 
+def is_boolean(value: object) -> bool:
+    """NumPy's Booleans are no instances of bool."""
+    return type(value).__name__ in ("bool", "bool_")
+
+
 def text(value: object) -> str:
     """A float is the shortest decimal that reads back as it, so 0.1 is exactly 1/10."""
-    if isinstance(value, str | os.PathLike):
+    if isinstance(value, str | bytes | os.PathLike):
         return os.fsdecode(value)
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**63:
         return str(int(value))
     if is_several(value):
         return json.dumps([text(item) for item in several(value)], ensure_ascii=False)
-    # NumPy's Booleans are no instances of bool.
-    return {"True": "true", "False": "false"}.get(str(value), str(value))
+    return str(value).lower() if is_boolean(value) else str(value)
 
 
 def words(options: Mapping[str, object]) -> list[str]:
@@ -35,8 +39,8 @@ def words(options: Mapping[str, object]) -> list[str]:
         option = "--" + keyword.replace("_", "-")
         if isinstance(value, Mapping):
             found += [f"{option}={key}={text(item)}" for key, item in value.items()]
-        elif value is True:
-            found.append(option)
-        elif value is not None and value is not False:
+        elif is_boolean(value):
+            found += [option] if value else []
+        elif value is not None:
             found += [f"{option}={text(item)}" for item in several(value)]
     return found

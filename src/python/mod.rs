@@ -32,6 +32,8 @@ use crate::settings::Settings;
 static ALLOCATOR: crate::cli::Allocator = crate::cli::Allocator;
 
 type Constants = Vec<(String, String)>;
+/// The name and the text of a property.
+type Named = (Option<String>, String);
 /// The bounds as doubles, and the exact value as a numerator and a denominator. Those are
 /// hexadecimal, since Python refuses to read long decimals.
 type Numbers = (f64, f64, Option<(String, String)>);
@@ -138,13 +140,13 @@ impl Source {
         }))
     }
 
-    /// The name and the text of each property, or `None` while a constant lacks its value.
+    /// Its properties, or `None` while a constant lacks its value.
     fn properties(
         &self,
         py: Python<'_>,
         words: Vec<OsString>,
         constants: Constants,
-    ) -> PyResult<Option<Vec<(Option<String>, String)>>> {
+    ) -> PyResult<Option<Vec<Named>>> {
         let request = Request {
             constants,
             ..self.request(&read_keywords(words)?.0)

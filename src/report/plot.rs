@@ -102,7 +102,8 @@ fn groups<T, K: Eq + Hash + Copy>(
     groups
 }
 
-/// Along the first number that varies, or if that leaves too many bands, along that with most values.
+/// Along the step bound or else the first number that varies, or if that leaves too many bands, along
+/// that with most values.
 fn by_constants<'a>(rows: &[&'a Row]) -> Option<(&'a str, Vec<Point<'a>>)> {
     let values = |name| {
         rows.iter()
@@ -117,10 +118,14 @@ fn by_constants<'a>(rows: &[&'a Row]) -> Option<(&'a str, Vec<Point<'a>>)> {
         .iter()
         .filter(|it| values(it.0).all(|it| Magnitude::parse(it).is_some()));
     let combinations = varying.iter().map(|it| it.1).fold(1, usize::saturating_mul);
-    let first = numbers
-        .clone()
-        .next()
-        .filter(|it| combinations / it.1 <= MOST_BANDS);
+    let is_bound = |name| {
+        rows.iter().all(|row| match row.heading.cycles {
+            Cycles::Horizon(steps) => row.constant(name) == Some(&steps.to_string()),
+            _ => row.ends().is_none(),
+        })
+    };
+    let first = numbers.clone().min_by_key(|it| !is_bound(it.0));
+    let first = first.filter(|it| combinations / it.1 <= MOST_BANDS);
     let (across, _) = *first.or(numbers.rev().max_by_key(|it| it.1))?;
     let point = |&row: &&'a Row| {
         let others = varying.iter().filter(|it| it.0 != across);

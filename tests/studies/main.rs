@@ -322,11 +322,11 @@ fn the_ready_study_has_the_right_answers_and_keeps_edits() {
                 .args(more),
         )
     };
-    assert_eq!(ready(&["--commands"]).exits(0).stdout.lines().count(), 120);
+    assert_eq!(ready(&["--commands"]).exits(0).stdout.lines().count(), 100);
     let file = study.path("out/study.toml");
     let text = fs::read_to_string(&file)
         .unwrap()
-        .replace("[1, 2, 3, 4, 5, 6]", "[1]");
+        .replace("[1, 2, 3, 4, 5]", "[1]");
     fs::write(
         &file,
         text.replace("repeats = 2", "")

@@ -135,7 +135,7 @@ impl<'a> Supervisor<'a> {
                 }
             }
             Event::Result(result) => {
-                self.presenter.present(result)?;
+                self.presenter.present(*result)?;
                 self.advance();
                 let goes_on = !self.pending.is_empty() && !worker.is_killed();
                 worker.task_start = goes_on.then(Instant::now);

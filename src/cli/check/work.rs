@@ -23,7 +23,7 @@ pub enum Event {
     /// The results of that combination that are still to come.
     Loaded(Vec<Heading>),
     Bounds(Bounds),
-    Result(Rendered),
+    Result(Box<Rendered>),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -64,7 +64,7 @@ pub fn work(run: &Run, start: Position, presenter: &mut Presenter, events: Sende
                 upper: progress.upper,
                 states: progress.states,
             })),
-            Step::Checked(report) => events.send(&Event::Result(presenter.render(&report))),
+            Step::Checked(report) => events.send(&Event::Result(presenter.render(&report).into())),
         });
     let finished = checker.finish();
     finished.map_or_else(|error| report(&error), |()| 0)
@@ -73,6 +73,6 @@ pub fn work(run: &Run, start: Position, presenter: &mut Presenter, events: Sende
 fn fail(presenter: &Presenter, events: &Sender, headings: Vec<Heading>, error: &Error) {
     events.send(&Event::Loaded(headings.clone()));
     for result in presenter.render_failure(headings, error) {
-        events.send(&Event::Result(result));
+        events.send(&Event::Result(result.into()));
     }
 }

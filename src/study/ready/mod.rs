@@ -22,7 +22,7 @@ title = "SAT solvers on circuit safety, the backward search and certificates"
 timeout = 30
 # Under this strategy IC3 has a question of safety to itself.
 strategies = ["backward"]
-seeds = [1, 2, 3, 4, 5, 6]
+seeds = [1, 2, 3, 4, 5]
 repeats = 2
 # Each seed orders the variables anew, and every danger state is found by SAT calls.
 options = ["--set=sat.shuffle=true", "--set=backward.look-ahead=false"]
@@ -80,11 +80,11 @@ pub fn prepare(out: &Path, canceller: &Canceller) -> Result<PathBuf> {
         text += &format!("\n[[models]]\nname = \"{name}\"\npath = \"models/{file}\"\n{more}");
     };
     for (name, circuit, has_certificate) in [
-        ("commute-7", circuits::commute(7), true),
+        ("commute-8", circuits::commute(8), true),
         ("distribute-5", circuits::distribute(5), true),
-        ("divide-8", circuits::divide(8), true),
+        ("divide-9", circuits::divide(9), true),
         ("sorter-8", circuits::sorter(8, 4), false),
-        ("ledger-3", circuits::ledger(3, 3), false),
+        ("ledger-3", circuits::ledger(3, 4), false),
     ] {
         let file = format!("{name}.btor2");
         write(&folder.join(&file), &circuit)?;
