@@ -2,6 +2,7 @@
 //!
 //! Words become bits as they are read, and an array becomes the bits of all its elements.
 
+mod arrays;
 mod bits;
 #[cfg(test)]
 mod tests;
@@ -13,6 +14,7 @@ use dashu_int::{IBig, UBig};
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use self::arrays::Write;
 use self::bits::Word;
 use super::PlainModel;
 use super::cnf::words::{Words, ends_early, lines, quoted};
@@ -78,6 +80,8 @@ struct Reader<'a> {
     places: FxHashMap<u64, usize>,
     /// Further names of the bits of states.
     aliases: FxHashMap<Signal, Vec<String>>,
+    /// With its result, which an `ite` may go on to make conditional.
+    last_write: Option<(Word, Write)>,
     netlist: Netlist,
     work: usize,
 }
@@ -216,18 +220,6 @@ impl<'a> Reader<'a> {
             .collect())
     }
 
-    /// Whether `index` picks each element of an array.
-    fn picks(&mut self, index: &[Signal]) -> Vec<Signal> {
-        let aig = &mut self.netlist.aig;
-        index.iter().fold(vec![Signal::TRUE], |lower, &bit| {
-            [!bit, bit]
-                .into_iter()
-                .cartesian_product(lower)
-                .map(|(bit, rest)| aig.and(bit, rest))
-                .collect()
-        })
-    }
-
     /// The value of the line that has `operator` and `sort`, and the sort that its operands give it.
     fn value(
         &mut self,
@@ -271,14 +263,18 @@ impl<'a> Reader<'a> {
             "ite" => {
                 let [condition, then, otherwise] =
                     [BIT, sort, sort].map(|it| self.operand(line, Some(it)));
+                let (condition, then, otherwise) = (condition?.1[0], then?.1, otherwise?.1);
+                let (aig, port) = (
+                    &mut self.netlist.aig,
+                    self.last_write
+                        .take_if(|it| it.0 == then && it.1.old == otherwise),
+                );
                 return Ok((
                     sort,
-                    bits::select(
-                        &mut self.netlist.aig,
-                        condition?.1[0],
-                        &then?.1,
-                        &otherwise?.1,
-                    ),
+                    match port {
+                        Some((_, write)) => write.enabled(aig, condition),
+                        None => bits::select(aig, condition, &then, &otherwise),
+                    },
                 ));
             }
             "read" | "write" => {
@@ -294,21 +290,19 @@ impl<'a> Reader<'a> {
                     }),
                 )?;
                 self.spend(&whole, array.len())?;
-                let elements = self.picks(&index).into_iter().zip(array.chunks(own.width));
-                if operator == "write" {
+                if operator == "read" {
+                    arrays::read(&mut self.netlist.aig, array, &index)
+                } else {
                     let (_, new) = self.operand(line, Some(Sort { index: None, ..own }))?;
-                    return Ok((
-                        own,
-                        elements
-                            .flat_map(|(pick, old)| {
-                                bits::select(&mut self.netlist.aig, pick, &new, old)
-                            })
-                            .collect(),
-                    ));
+                    let write = Write {
+                        old: array,
+                        index,
+                        new,
+                    };
+                    let result = write.enabled(&mut self.netlist.aig, Signal::TRUE);
+                    self.last_write = Some((result.clone(), write));
+                    return Ok((own, result));
                 }
-                elements.fold(vec![Signal::FALSE; own.width], |rest, (pick, own)| {
-                    bits::select(&mut self.netlist.aig, pick, own, &rest)
-                })
             }
             _ => {
                 let (own, first) = self.operand(line, None)?;

@@ -1,6 +1,6 @@
 use itertools::Itertools;
 
-use super::{bits, read};
+use super::{arrays, bits, read};
 use crate::model::aig::{Aig, Signal};
 use crate::source::Source;
 use crate::testing::{assert_fails, check, parse, settings};
@@ -74,6 +74,33 @@ fn operators_agree_with_integer_arithmetic() {
                 "{a} {operator} {b} in {width} bits"
             );
         }
+    }
+}
+
+#[test]
+fn a_word_under_a_condition_keeps_its_values_there_and_does_not_read_it() {
+    for seed in 0..200 {
+        let (mut random, mut aig) = (fastrand::Rng::with_seed(seed), Aig::default());
+        let mut all = (0..5).map(|_| aig.free()).collect_vec();
+        for _ in 0..30 {
+            let [a, b] = [(); 2].map(|()| all[random.usize(..all.len())].negate_if(random.bool()));
+            all.push(aig.and(a, b));
+        }
+        let condition = all[random.usize(..15)].negate_if(random.bool());
+        let Some(word) = arrays::assuming(&mut aig, condition, &all, 30) else {
+            assert_eq!(condition.node(), 0);
+            continue;
+        };
+        let values = aig.simulate(|_| random.u64(..));
+        for (&old, &new) in all.iter().zip(&word) {
+            assert_eq!(
+                (values.of(old) ^ values.of(new)) & values.of(condition),
+                0,
+                "{seed}"
+            );
+        }
+        let is_input = aig.free_nodes().any(|it| it.node() == condition.node());
+        assert!(!(is_input && aig.cone(word)[condition.node()]), "{seed}");
     }
 }
 
