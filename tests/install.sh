@@ -24,8 +24,9 @@ fail() {
 
 mkdir -p "$work/target/debug"
 for part in .fingerprint build deps; do
-    built=${CARGO_TARGET_DIR:-$project/target}/debug/$part
-    if [ -d "$built" ]; then cp -pR "$built" "$work/target/debug/"; fi
+    built=${CARGO_TARGET_DIR:-$project/target}/debug
+    # Cargo holds this lock while it writes there.
+    if [ -d "$built/$part" ]; then flock "$built/.cargo-lock" cp -pR "$built/$part" "$work/target/debug/"; fi
 done
 export CARGO_TARGET_DIR="$work/target"
 cd "$work"

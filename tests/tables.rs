@@ -197,7 +197,17 @@ fn text_stays_text() {
 
 #[test]
 fn outputs_are_checked_before_the_work() {
-    let model = "examples/four-states.pm";
+    let folder = tempfile::tempdir().unwrap();
+    let (model, text) = (
+        folder.path().join("model.pm"),
+        include_str!("../examples/four-states.pm"),
+    );
+    let model = model.to_str().unwrap();
+    fs::write(model, text).unwrap();
+    for option in ["--csv", "--junit"] {
+        common::pic3([model, option, model, "--set=nothing=1"]).exits(2);
+        assert_eq!(fs::read_to_string(model).unwrap(), text);
+    }
     common::pic3([model, "--plot=out.png"]).exits(2).says("SVG");
     common::pic3([model, "--csv", model])
         .exits(2)

@@ -80,12 +80,18 @@ struct Run {
 
 pub fn run(arguments: Arguments, options: &Options, verbose: bool) -> Result<u8> {
     let mut presenter = Presenter::new(&arguments, verbose);
-    let prepared = options::settings(&[options]).and_then(|settings| {
+    let settings = options::settings(&[options]);
+    if let Ok(settings) = &settings {
         presenter.setup.sat.clone_from(&settings.sat.solver);
         presenter.setup.settings = settings.clone();
-        arguments
-            .check_outputs(&settings)
-            .inspect_err(|_| presenter.files = Files::default())?;
+    }
+    // Faulty settings are a result too, which must not replace an input.
+    let writable = arguments.check_outputs(&presenter.setup.settings);
+    if writable.is_err() {
+        presenter.files = Files::default();
+    }
+    let prepared = settings.and_then(|settings| {
+        writable?;
         Ok(Batch {
             combinations: formats::constant_combinations(&arguments.constants)?,
             request: arguments.request(&settings)?,
