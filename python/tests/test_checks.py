@@ -64,6 +64,15 @@ def test_files_are_read_once_and_properties_have_names(examples):
         model.check()
 
 
+def test_a_definition_in_one_property_does_not_reach_the_next():
+    model = ladder()
+    for last in (1, 2):
+        result = model.check(f'label "up" = step={last}; P=? [F "up"]', exact=True)
+        assert result.exact == Fraction(1, 10**last)
+    with pytest.raises(pic3.InputError, match="up"):
+        model.check('P=? [F "up"]')
+
+
 def test_keywords_are_the_options_of_the_command():
     model = ladder(strategy="backward")
     result = model.check(sat="libcadical.so", set={"sat.recheck": True}, memory_limit="4G")

@@ -5,16 +5,25 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use super::{PlainModel, Request, text};
+use super::{Parsed, PlainModel, Request, text};
 use crate::error::Result;
+use crate::model::verilog;
 use crate::source::Source;
+
+type Constants = Vec<(String, String)>;
+
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 pub struct Contents {
     pub(super) model: Vec<u8>,
     /// In place of the request's properties file.
     pub(super) properties: Option<Arc<Source>>,
-    /// What was last made of `model`, if its format has no expressions of its own.
+    /// What was last made of `model`, if its format has no expressions of its own. Few constants change it.
     plain: Mutex<Option<PlainModel>>,
+    /// The same in any format, with all that it depends on.
+    parsed: Mutex<Option<(Constants, verilog::Settings, Parsed)>>,
 }
 
 impl std::fmt::Debug for Contents {
@@ -29,6 +38,7 @@ impl Contents {
             model,
             properties,
             plain: Mutex::default(),
+            parsed: Mutex::default(),
         })
     }
 
@@ -38,16 +48,32 @@ impl Contents {
         Ok(Self::new(text::read_bytes(&request.model)?, properties))
     }
 
-    fn plain(&self) -> MutexGuard<'_, Option<PlainModel>> {
-        self.plain.lock().unwrap_or_else(PoisonError::into_inner)
+    /// What `parse` gives, unless it has just done so for the constants and settings of `request`.
+    pub(super) fn parsed(
+        &self,
+        request: &Request,
+        parse: impl FnOnce() -> Result<Parsed>,
+    ) -> Result<Parsed> {
+        if let Some((constants, settings, parsed)) = &*locked(&self.parsed)
+            && (constants, settings) == (&request.constants, &request.verilog)
+        {
+            return Ok(parsed.clone());
+        }
+        let parsed = parse()?;
+        *locked(&self.parsed) = Some((
+            request.constants.clone(),
+            request.verilog.clone(),
+            parsed.clone(),
+        ));
+        Ok(parsed)
     }
 
     pub(super) fn recall(&self, request: &Request) -> Option<PlainModel> {
         let fits = |it: &PlainModel| it.design.as_ref().is_none_or(|it| it.fits(request));
-        self.plain().clone().filter(fits)
+        locked(&self.plain).clone().filter(fits)
     }
 
     pub(super) fn remember(&self, plain: &PlainModel) {
-        *self.plain() = Some(plain.clone());
+        *locked(&self.plain) = Some(plain.clone());
     }
 }

@@ -138,7 +138,13 @@ pub fn load(request: &Request) -> Result<Document> {
 
 /// As [`load`], with `file` in place of the request's properties file.
 pub fn load_with_properties(request: &Request, file: Option<Arc<Source>>) -> Result<Document> {
-    stack::deep(|| parse(request)?.resolve(file, request))
+    stack::deep(|| {
+        let parsed = match &request.contents {
+            Some(contents) => contents.parsed(request, || parse(request)),
+            None => parse(request),
+        };
+        parsed?.resolve(file, request)
+    })
 }
 
 /// As [`load`], with `bytes` for the content of the model's file.

@@ -33,6 +33,7 @@ pub struct Written {
 }
 
 /// A model whose properties are still to be resolved.
+#[derive(Clone)]
 pub struct Parsed {
     pub model: Arc<dyn Model>,
     pub scope: Scope,

@@ -24,12 +24,14 @@ use crate::number::Rational;
 use crate::source::Span;
 
 /// A `rewards` block of the PRISM language.
+#[derive(Clone)]
 pub struct Structure {
     pub name: Option<String>,
     pub items: Vec<Item>,
     pub span: Span,
 }
 
+#[derive(Clone)]
 pub struct Item {
     /// `None` for the reward of a state, and empty for commands without an action.
     pub action: Option<String>,
@@ -38,6 +40,7 @@ pub struct Item {
 }
 
 /// An assignment to a transient variable of JANI, in a branch of a command.
+#[derive(Clone)]
 pub struct Payment {
     pub command: usize,
     pub branch: usize,
@@ -47,7 +50,7 @@ pub struct Payment {
     pub is_plain: bool,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Rewards {
     pub structures: Vec<Structure>,
     /// Those of one branch follow each other.

@@ -4,7 +4,7 @@
 //! the last case is an expression that faults.
 
 use super::operators::whole as whole_number;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::operators::{choose, compare};
 use super::typed::{MOST_DEPTH, weight};
@@ -18,7 +18,7 @@ use crate::model::expr::{Comparison, Type, Value};
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Shape {
     Scalar(Typed),
-    Array(Rc<[Shape]>),
+    Array(Arc<[Shape]>),
 }
 
 /// For a literal, a variable or a label.

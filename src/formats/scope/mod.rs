@@ -12,7 +12,7 @@ mod sharing;
 mod translate;
 mod typed;
 
-use std::cell::{Cell, OnceCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::BTreeSet;
 
 use itertools::Itertools;
@@ -43,6 +43,7 @@ const MOST_BOUND_BITS: u32 = 60;
 /// The range of an integer declared without one.
 pub const UNBOUNDED: (i64, i64) = (i32::MIN as i64, i32::MAX as i64);
 
+#[derive(Clone)]
 enum Meaning {
     Constant {
         /// Of the value, or of its elements. `None` takes the value as it comes.
@@ -75,6 +76,7 @@ impl Meaning {
     }
 }
 
+#[derive(Clone)]
 struct Symbol {
     meaning: Meaning,
     span: Option<Span>,
@@ -97,13 +99,14 @@ impl Symbol {
 }
 
 /// A function of the model. The type of an array is that of its elements.
+#[derive(Clone)]
 pub struct Function {
     pub parameters: Vec<(String, Type)>,
     pub result: Type,
     pub body: Term,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Scope {
     layout: Layout,
     symbols: FxHashMap<String, Symbol>,
@@ -118,7 +121,7 @@ pub struct Scope {
     formula_names: Vec<String>,
     label_names: Vec<String>,
     odd_names: BTreeSet<String>,
-    transient_read: Cell<Option<String>>,
+    transient_read: RefCell<Option<String>>,
     /// Whether a constant without a value has been reported. Further ones mostly depend on it.
     warned: Cell<bool>,
     nesting: Cell<usize>,

@@ -14,11 +14,11 @@ use crate::model::Expr;
 const DEEPEST_JUNCTION: usize = MOST_DEPTH / 4;
 
 /// The translations of one definition, by their arguments and surroundings.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Translations(RefCell<FxHashMap<(Vec<Shape>, Surroundings), Translation>>);
 
 /// What the meaning of a definition depends on, besides its arguments.
-#[derive(PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 enum Surroundings {
     State,
     /// The copy of a module with this index.
@@ -63,7 +63,7 @@ impl Scope {
                 translation
             }
         };
-        (self.transient_read).set(earlier.or(translation.transient_read));
+        (self.transient_read).replace(earlier.or(translation.transient_read));
         self.copy(&translation.shape)
     }
 

@@ -235,7 +235,7 @@ impl Scope {
                 contested,
                 ..
             } => {
-                self.transient_read.set(Some(name.into()));
+                self.transient_read.replace(Some(name.into()));
                 self.once(&symbol.translations, Vec::new(), setting, || {
                     let first = define(&Some(*kind), in_state, Setting::default())?;
                     match &in_state.node {
