@@ -6,14 +6,17 @@ import json
 import os
 from collections.abc import Iterable, Mapping
 
+# These are told first, since a test against an abstract class is slow.
+SINGLE = (int, float, str, bytes)
+
 
 def is_several(value: object) -> bool:
     """Whether `value` is a list, a range, an array or the like."""
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    return not isinstance(value, SINGLE) and isinstance(value, Iterable)
 
 
 def several(value: object) -> list[object]:
-    return list(value) if isinstance(value, Iterable) and is_several(value) else [value]
+    return list(value) if is_several(value) and isinstance(value, Iterable) else [value]
 
 
 def is_boolean(value: object) -> bool:

@@ -133,11 +133,10 @@ impl Options {
             ("sat.record", text(&self.sat_record)),
             ("bounds.record", text(&self.bounds_record)),
         ];
-        for (key, value) in values {
-            if let Some(value) = value {
-                settings.assign(key, value)?;
-            }
-        }
+        let given = values
+            .into_iter()
+            .filter_map(|(key, value)| Some((key, value?)));
+        settings.assign_all(given.collect())?;
         for assignment in &self.set {
             let (key, value) = assignment.split_once('=').ok_or_else(|| {
                 Error::input(format!("`--set {assignment}` is not of the form KEY=VALUE"))

@@ -152,10 +152,13 @@ impl<'py> Caller<'py> {
         let thread = stack::thread()?.spawn(move || {
             // Nobody listens to work that has been left behind.
             let tell = |event| drop(sender.send(event));
-            drop(answer.send(tracing::subscriber::with_default(log, || {
-                stack::guarded(|| work(&tell))
-            })));
-            tell(Event::Ended);
+            let end = |result| {
+                drop(answer.send(result));
+                tell(Event::Ended);
+            };
+            // The caller need not wait for the system to take the large stack back.
+            let deep = || stack::guarded(|| work(&tell).map(|it| end(Ok(it))));
+            tracing::subscriber::with_default(log, deep).unwrap_or_else(|error| end(Err(error)));
         });
         thread.map_err(stack::cannot_start)?;
         while self

@@ -36,11 +36,32 @@ impl Settings {
         }
         let key = full_key(key);
         let mut root = self.to_table()?;
-        let slot = slot(&mut root, key).filter(|old| !old.is_table());
-        *slot.ok_or_else(|| unknown_key(key))? = value;
+        put(&mut root, key, value)?;
         let changed: Self = root.try_into().map_err(|cause| rejected(key, &cause))?;
         changed.validate()?;
         *self = changed;
+        Ok(())
+    }
+
+    /// Sets keys, none of them a table, at the cost of one. Only an error makes it try each.
+    pub(crate) fn assign_all(&mut self, entries: Vec<(&str, Value)>) -> Result<()> {
+        if entries.is_empty() {
+            return Ok(());
+        }
+        let mut root = self.to_table()?;
+        for (key, value) in &entries {
+            put(&mut root, key, value.clone())?;
+        }
+        match root
+            .try_into()
+            .ok()
+            .filter(|it: &Self| it.validate().is_ok())
+        {
+            Some(changed) => *self = changed,
+            None => entries
+                .into_iter()
+                .try_for_each(|(key, value)| self.assign(key, value))?,
+        }
         Ok(())
     }
 
@@ -72,6 +93,12 @@ pub(super) fn full_key(key: &str) -> &str {
         "bounds" => "bounds.backend",
         _ => key,
     }
+}
+
+fn put(root: &mut Table, key: &str, value: Value) -> Result<()> {
+    let slot = slot(root, key).filter(|old| !old.is_table());
+    *slot.ok_or_else(|| unknown_key(key))? = value;
+    Ok(())
 }
 
 /// The place of `key`, which is made if its table exists.
