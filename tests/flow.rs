@@ -469,3 +469,23 @@ fn the_example_meets_its_budget_once_it_is_hardened() {
         assert_eq!(result["ranking"]["registers"][0]["name"], first);
     }
 }
+
+#[test]
+fn the_variables_of_a_function_are_no_fault_sites() {
+    let text = "module m(input clk, input d);
+      reg r = 0;
+      function same(input x); same = x; endfunction
+      always @(posedge clk) r <= same(r);
+      always @* assert (!r);
+    endmodule";
+    let Some(folder) = design(&[("m.v", text)]) else {
+        return;
+    };
+    let result = json(
+        &folder,
+        &["m.v", "--flip=*=0.25", MEAN_TIME, "--rank-faults"],
+    );
+    assert_eq!(result["exact"], "4");
+    let sites = result["ranking"]["sites"].as_array().unwrap();
+    assert_eq!(sites.iter().map(|it| &it["name"]).collect_vec(), ["r"]);
+}

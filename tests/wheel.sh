@@ -6,7 +6,7 @@
 set -eu
 
 project=$(cd "$(dirname "$0")/.." && pwd)
-python=${PIC3_PYTHON:-$project/.venv/bin/python}
+python=$(realpath --no-symlinks "$(command -v "${PIC3_PYTHON:-$project/.venv/bin/python}")")
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 trap 'exit 130' INT TERM

@@ -22,8 +22,9 @@ use crate::source::{Source, Span};
 /// Marks the wires that flip-flops drive, before flattening gives them the names of others too.
 pub const REGISTER: &str = "pic3_register";
 
-/// `keep` saves the registers that only a property reads. No pass here merges cells.
-const ELABORATE: &str = "proc; delete t:$print; memory_map; setattr -set keep 1 w:\\*; \
+/// `keep` saves the registers that only a property reads, but not those that Yosys makes of the
+/// variables of a function, which no hardware has. No pass here merges cells.
+const ELABORATE: &str = "proc; delete t:$print; memory_map; setattr -set keep 1 w:\\* w:*$func$* %d; \
     setattr -set pic3_register 1 t:$*ff* %x:+[Q] w:* %i; flatten; async2sync t:$check; techmap; opt_clean";
 
 pub struct Yosys {
