@@ -4,9 +4,11 @@
 #
 # Both installs are of the last commit. They share a build folder, which starts as a copy of the
 # tests' one. Arguments go to `cargo install`: with `--debug` it finds the dependencies compiled.
+# PIC3_ORIGINS may name one of the two.
 set -eu
 
 project=$(cd "$(dirname "$0")/.." && pwd)
+origins=${PIC3_ORIGINS:-from-git from-crate}
 work=$(mktemp -d)
 # Cargo names its own copies of a git source after that source's folder.
 source=$(basename "$work")-pic3
@@ -38,11 +40,16 @@ git -C "$source" init --quiet
 git -C "$source" add --all --force
 git -C "$source" -c user.name=test -c user.email=test@example.invalid -c commit.gpgsign=false \
     commit --quiet --message 'Snapshot'
-cargo install --locked --root "$work/from-git" --git "file://$work/$source" "$@" pic3
 
-(cd "$source" && cargo package --locked --no-verify)
-tar -xzf target/package/pic3-*.crate -C unpacked
-cargo install --locked --root "$work/from-crate" --path unpacked/pic3-* "$@"
+for origin in $origins; do
+    if [ "$origin" = from-git ]; then
+        cargo install --locked --root "$work/$origin" --git "file://$work/$source" "$@" pic3
+    else
+        (cd "$source" && cargo package --locked --no-verify)
+        tar -xzf target/package/pic3-*.crate -C unpacked
+        cargo install --locked --root "$work/$origin" --path unpacked/pic3-* "$@"
+    fi
+done
 
 remove_sources
 rm -rf unpacked target
@@ -72,7 +79,7 @@ expect() {
     esac
 }
 
-for origin in from-git from-crate; do
+for origin in $origins; do
     prefix=$work/$origin home=$work/$origin-home
     mkdir "$home" "$work/$origin-empty"
     cd "$work/$origin-empty"
