@@ -19,6 +19,7 @@ from pathlib import Path
 
 import harness
 from harness import Case, Run, duration, figure, markdown, megabytes
+from netlists import read_gates
 
 PROPERTY = 'P=? [F<=1000000 "bad"]'
 OPTIONS = ("--input-prob", "fault*=1e-9")
@@ -55,15 +56,8 @@ def shuffled(case: Case, folder: Path) -> Case:
         header = file.readline().decode().split()
         inputs, latches, outputs, gates, *others = map(int, header[2:])
         lines = [file.readline().decode().split() for _ in range(latches + outputs + sum(others))]
-
-        def delta() -> int:
-            byte = file.read(1)[0]
-            return byte if byte < 128 else byte - 128 + 128 * delta()
-
-        ands = []
-        for own in range(1 + inputs + latches, 1 + inputs + latches + gates):
-            first = 2 * own - delta()
-            ands.append([2 * own, first, first - delta()])
+        first = 1 + inputs + latches
+        ands = [[2 * own, *pair] for own, pair in enumerate(read_gates(file, first, gates), first)]
         names = dict(re.findall(r"^i(\d+) (.*)$", file.read().decode(), re.MULTILINE))
     generator = random.Random(0)
     order = generator.sample(range(inputs), inputs)

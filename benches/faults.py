@@ -20,6 +20,8 @@ from harness import SUITE, Run, Word, duration, markdown, megabytes
 from netlists import Netlist
 
 LIMIT = 30
+# A line that gets no value runs until its time limit, so it is tried with each of these in turn.
+STEPS = [0.3, 1, 3, 10, LIMIT]
 
 
 def references(pattern: str) -> list[dict[str, Any]]:
@@ -28,10 +30,10 @@ def references(pattern: str) -> list[dict[str, Any]]:
     return [line for line in lines if re.search(pattern, f"{line['tier']} {line['model']}")]
 
 
-def check(reference: dict[str, Any], model: Path, operator: str, *options: Word) -> Run:
-    """Asks the property with this operator, and ends the benchmark if the bounds are wrong."""
-    text = reference["property"].replace("P=?", operator)
-    run = harness.pic3(model, *reference["arguments"], "--prop", text, *options, limit=LIMIT)
+def check(reference: dict[str, Any], model: Path, *options: Word, limit: float = LIMIT) -> Run:
+    """Asks the line's property, and ends the benchmark if the bounds are wrong."""
+    arguments = [*reference["arguments"], "--prop", reference["property"], *options]
+    run = harness.pic3(model, *arguments, limit=limit)
     least, most = map(Fraction, reference.get("between", ["0", reference["at_most"]]))
     if run.result["lower"] > most or run.result["upper"] < least:
         sys.exit(f"wrong answer on {model}\n{run.stdout}{run.stderr}")
@@ -48,19 +50,35 @@ def time(run: Run) -> str:
     return duration(run.seconds) if run.code == 0 else f"over {LIMIT} s"
 
 
+def holds(reference: dict[str, Any], run: Run) -> bool:
+    """Whether the bounds are as tight as the line asks."""
+    if reference.get("settled") and run.result["verdict"] != "value":
+        return False
+    is_positive = run.result["lower"] > 0 or "between" not in reference
+    return bool(is_positive and run.result["upper"] <= Fraction(reference["at_most"]))
+
+
+def first_to_hold(reference: dict[str, Any], model: Path) -> tuple[Run, str]:
+    """The run with the shortest of some time limits in which the line holds, and that time."""
+    for limit in [LIMIT] if reference.get("settled") else STEPS:
+        run = check(reference, model, "--precision=0.01", limit=limit)
+        if holds(reference, run):
+            return run, duration(run.seconds) if run.code == 0 else f"under {limit} s"
+    return run, f"over {LIMIT} s"
+
+
 def bounds(pattern: str, folder: Path) -> str:
-    """A settled line must get its value, and any other its upper bound."""
+    """A settled line must get its value, and any other its bounds."""
     rows = []
     for reference in references(pattern):
         model = SUITE / reference["model"]
-        operator = "P=?" if reference.get("settled") else f"P<={reference['at_most']}"
-        run = check(reference, model, operator, "--precision=0.01")
+        run, seconds = first_to_hold(reference, model)
         Netlist.read(model).write(folder / "shuffled.aag", shuffle_seed=0)
-        shuffled = check(reference, folder / "shuffled.aag", operator, "--precision=0.01")
-        figures = [interval(run.result), time(run), megabytes(run.peak_bytes), time(shuffled)]
-        rows.append([model.stem, f"{reference['latches']:,}", f"`{operator}`", *figures])
+        _, shuffled = first_to_hold(reference, folder / "shuffled.aag")
+        figures = [interval(run.result), seconds, megabytes(run.peak_bytes), shuffled]
+        rows.append([model.stem, f"{reference['latches']:,}", *figures])
         print(*rows[-1], sep="  ", file=sys.stderr, flush=True)
-    return markdown(["design", "flip-flops", "asked", "bounds", "time", "memory", "shuffled"], rows)
+    return markdown(["design", "flip-flops", "bounds", "time", "memory", "shuffled"], rows)
 
 
 def estimates(pattern: str) -> str:
@@ -70,7 +88,7 @@ def estimates(pattern: str) -> str:
         model = SUITE / reference["model"]
         if not re.fullmatch(r"b(0\d|1[0-7])(-voted)?", model.stem):
             continue
-        run = check(reference, model, "P=?", "--precision=0.1", "--confidence=0.99")
+        run = check(reference, model, "--precision=0.1", "--confidence=0.99")
         estimate = run.result["estimate"]
         rows.append([model.stem, interval(estimate), f"{estimate['runs']:,}", time(run)])
         print(*rows[-1], sep="  ", file=sys.stderr, flush=True)

@@ -5,6 +5,21 @@ from __future__ import annotations
 import random
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
+
+
+def read_gates(file: BinaryIO, first: int, count: int) -> list[tuple[int, int]]:
+    """The operands of so many gates, the first of which has the variable `first`."""
+
+    def delta() -> int:
+        byte = file.read(1)[0]
+        return byte if byte < 128 else byte - 128 + 128 * delta()
+
+    gates = []
+    for own in range(first, first + count):
+        later = 2 * own - delta()
+        gates.append((later, later - delta()))
+    return gates
 
 
 @dataclass(frozen=True)
@@ -23,15 +38,7 @@ class Netlist:
         with path.open("rb") as file:
             inputs, latches, outputs, count = map(int, file.readline().split()[2:])
             literals = [int(file.readline()) for _ in range(latches + outputs)]
-
-            def delta() -> int:
-                byte = file.read(1)[0]
-                return byte if byte < 128 else byte - 128 + 128 * delta()
-
-            gates = []
-            for own in range(1 + inputs + latches, 1 + inputs + latches + count):
-                first = 2 * own - delta()
-                gates.append((first, first - delta()))
+            gates = read_gates(file, 1 + inputs + latches, count)
             table = file.read().decode().partition("\nc\n")[0]
         symbols = dict(line.split(" ", 1) for line in table.splitlines())
         return cls(inputs, literals[:latches], literals[latches:], gates, symbols)

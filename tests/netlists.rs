@@ -233,8 +233,6 @@ fn a_transmitter_gets_its_failure_rate_by_register() {
         "--const=DIVIDER=2",
         "--reset=rst=1:1",
         "--observe=*",
-        // The mean time without flips of `tx` has an upper bound only if another flip shows from every state.
-        "--observe=bits",
     ]);
     command.args([
         "--flip=*=0.72FIT",
@@ -254,12 +252,19 @@ fn a_transmitter_gets_its_failure_rate_by_register() {
             .find(|register| register["name"] == name)
             .unwrap())
     };
-    // Every flip of the line's own flip-flop shows at once.
-    let [lower, upper] = of("tx");
+    // Every flip of the counter of bits shows.
+    let [lower, upper] = of("bits");
     assert!(
-        lower <= 0.72 && 0.72 <= upper && upper - lower < 0.03,
+        lower <= 2.88 && 2.8 <= upper && upper - lower < 0.03,
         "{result}"
     );
+    // So does every flip of the line's own flip-flop, but without those nothing may bound the mean time.
+    let [lower, upper] = of("tx");
+    assert!((0.7..=0.72).contains(&lower) && 0.72 <= upper, "{result}");
+    let is_warned = result["warnings"]
+        .to_string()
+        .contains("`tx` has only a lower bound");
+    assert_eq!(is_warned, upper - lower > 0.03, "{result}");
     let [least, most] = fit(&result["clock"]);
     let [lower, upper] = [0, 1].map(|end| {
         registers

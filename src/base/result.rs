@@ -150,6 +150,17 @@ impl Effect {
         looseness.is_some_and(|looseness| looseness * Rational::from(1000) <= Rational::ONE)
     }
 
+    /// Whether nothing bounds how long the mean time is without this site, though its share is not known either.
+    pub(crate) fn is_open_ended(&self) -> bool {
+        self.fall.lower.finite().is_none() && !Self::are_tight(std::slice::from_ref(self))
+    }
+
+    /// As [`are_tight`](Self::are_tight), apart from those that are open-ended.
+    pub(crate) fn are_tight_where_bounded(effects: &[Self]) -> bool {
+        let bounded = effects.iter().filter(|effect| !effect.is_open_ended());
+        Self::are_tight(&bounded.cloned().collect::<Vec<_>>())
+    }
+
     /// The effect of a site, from bounds on the result with `all` faults and `without` its own.
     /// `harm` gives the probability or the rate of failing that a result stands for.
     pub(crate) fn of_removal(

@@ -1,12 +1,15 @@
 //! One batch of runs: which faults it draws, and what becomes of them. That follows from the seed and the batch alone,
 //! so it is the same on any thread or machine.
 
+use std::ops::Range;
+
 use fastrand::Rng;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use smallvec::smallvec;
 
-use super::design::{Bench, Danger};
+use super::bench::Bench;
+use super::design::Danger;
 use super::store::Part;
 use super::tally::Stratum;
 use crate::base::error::Result;
@@ -79,6 +82,17 @@ impl Fates {
     }
 }
 
+/// So many cycles within `range`. Each alone is uniform, but together they have one in each of `count` equal parts of it.
+/// So all lanes have about as many runs at any time, and the machines are full.
+fn moments(range: Range<u32>, count: usize, random: &mut Rng) -> Vec<u32> {
+    let span = range.len();
+    let mut moments = (0..count)
+        .map(|part| range.start + ((part * span + random.usize(..span)) / count) as u32)
+        .collect_vec();
+    random.shuffle(&mut moments);
+    moments
+}
+
 impl Batch {
     pub fn simulate(
         self,
@@ -105,29 +119,27 @@ impl Batch {
             .collect_vec();
         // For each run, the cycle of its fault.
         let mut cycles = Vec::new();
-        let runs = (0..self.runs).map(|index| {
-            turn += 1;
-            let fault = if self.purpose == Purpose::Hunt {
-                urn.faults[turn % urn.faults.len()]
-            } else {
-                urn.draw(&mut random)
-            };
-            let kind = bench.catalogue.entries[fault].kind;
-            let cycle = if kind.is_permanent() {
-                0
-            } else {
-                random.u32(bench.first..last)
-            };
-            cycles.push(cycle);
-            Run {
-                lane: ends.partition_point(|&end| end <= index),
-                strikes: smallvec![Strike {
-                    cycle: cycle + u32::from(kind == Kind::Flip),
-                    action: fault as u32
-                }],
+        let mut runs = Vec::new();
+        for (lane, (&start, &end)) in [&0].into_iter().chain(&ends).tuple_windows().enumerate() {
+            for moment in moments(bench.first..last, end - start, &mut random) {
+                turn += 1;
+                let fault = if self.purpose == Purpose::Hunt {
+                    urn.faults[turn % urn.faults.len()]
+                } else {
+                    urn.draw(&mut random)
+                };
+                let kind = bench.catalogue.entries[fault].kind;
+                let cycle = if kind.is_permanent() { 0 } else { moment };
+                cycles.push(cycle);
+                runs.push(Run {
+                    lane,
+                    strikes: smallvec![Strike {
+                        cycle: cycle + u32::from(kind == Kind::Flip),
+                        action: fault as u32
+                    }],
+                });
             }
-        });
-        let runs = runs.collect_vec();
+        }
         let mut work = 0;
         let workload = if is_exploring {
             Workload::Exploring

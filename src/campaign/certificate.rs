@@ -83,6 +83,10 @@ fn options(design: &Design, request: &Request, settings: &Settings) -> Vec<(Stri
     own.concat()
 }
 
+fn class_of(classes: &[Class], timing: Timing) -> Option<&Class> {
+    classes.iter().find(|class| class.subject.timing == timing)
+}
+
 pub fn write(
     path: &Path,
     design: &Design,
@@ -105,11 +109,10 @@ pub fn write(
                 .filter(|&&status| status == Status::Safe)
                 .count()
         )?;
-        for (class, (timing, word)) in classes
-            .iter()
-            .cartesian_product(TIMINGS)
-            .filter(|(class, (timing, _))| class.subject.timing == *timing)
-        {
+        for (timing, word) in TIMINGS {
+            let Some(class) = class_of(&classes, timing) else {
+                continue;
+            };
             for section in state
                 .sections
                 .iter()
@@ -194,16 +197,12 @@ pub fn verify(
     let mut check_sections = || {
         reader.expect_line()?;
         while let ("section", word) = reader.fields() {
-            let timing = TIMINGS
+            let &(timing, word) = TIMINGS
                 .iter()
                 .find(|(_, own)| *own == word)
                 .ok_or_else(|| reader.unexpected("`transient` or `permanent`"))?;
-            let class: Option<&Class> = classes
-                .iter()
-                .find(|class| class.subject.timing == timing.0);
-            let class = class.ok_or_else(|| {
-                Failure::Rejected(format!("the design has no {} fault", timing.1))
-            })?;
+            let class = class_of(&classes, timing)
+                .ok_or_else(|| Failure::Rejected(format!("the design has no {word} fault")))?;
             let proofs =
                 Lines::new(reader, &class.subject, &class.layout, &context.limits)?.proofs()?;
             judge.check_proofs(&proofs, &class.subject)?;

@@ -20,6 +20,41 @@ const GROWTH: Work = 4;
 /// A design equals its twin by construction, so that proof gets only so many rounds.
 const TWIN_ROUNDS: u32 = 3;
 
+/// How the faults that no containment covers are examined.
+#[derive(Clone, Copy, Debug)]
+pub enum Way {
+    /// By one search for failing runs, which never shows a fault to be safe.
+    Together,
+    Alone,
+}
+
+/// What each [`Way`] has cost, and how many faults it has given a status.
+#[derive(Default)]
+pub struct Record {
+    work: [Work; 2],
+    settled: [u64; 2],
+}
+
+impl Record {
+    pub fn add(&mut self, way: Way, work: Work, settled: usize) {
+        // A way that has nothing left to do must not keep the turn.
+        self.work[way as usize] += work.max(self.work.iter().sum::<Work>() / 64).max(1);
+        self.settled[way as usize] += settled as u64;
+    }
+
+    /// The one that is behind its share. A way that has settled all so far gets up to eight times the work of the other.
+    pub fn next_way(&self) -> Way {
+        let all = 1 + self.settled.iter().sum::<u64>();
+        let weighed =
+            |way: Way| self.work[way as usize] / (1 + 8 * self.settled[way as usize] / all);
+        if weighed(Way::Together) <= weighed(Way::Alone) {
+            Way::Together
+        } else {
+            Way::Alone
+        }
+    }
+}
+
 pub struct Clearing<'a> {
     examiners: Vec<(&'a Class, Examiner<'a>)>,
     /// That of the next round of containments.
@@ -129,9 +164,10 @@ impl<'a> Clearing<'a> {
         })
     }
 
-    /// Asks about the `wanted` faults one at a time, the most frequent first, for about `patience` work in each class.
-    pub fn examine_alone(
+    /// Asks about the `wanted` faults, the most frequent first, for about `patience` work in each class.
+    pub fn examine(
         &mut self,
+        way: Way,
         wanted: impl Fn(usize) -> bool,
         patience: Work,
         state: &mut State,
@@ -142,14 +178,14 @@ impl<'a> Clearing<'a> {
                 .faults_with(Standing::Open)
                 .into_iter()
                 .filter(|&trigger| wanted(class.faults[trigger]));
-            let order = open.sorted_by_key(|&trigger| {
-                Reverse(
-                    state.catalogue.entries[class.faults[trigger]]
-                        .rate
-                        .to_bits(),
-                )
-            });
-            let scenarios = examiner.examine_alone(&order.collect_vec(), patience, sweeper)?;
+            let rate = |trigger: usize| state.catalogue.entries[class.faults[trigger]].rate;
+            let order = open
+                .sorted_by_key(|&trigger| Reverse(rate(trigger).to_bits()))
+                .collect_vec();
+            let scenarios = match way {
+                Way::Together => examiner.examine_together(&order, patience, sweeper)?,
+                Way::Alone => examiner.examine_alone(&order, patience, sweeper)?,
+            };
             let mut dangers = scenarios
                 .iter()
                 .filter_map(|scenario| class.danger(scenario));

@@ -3,7 +3,7 @@
 //! 1. *Clearing:* a short hunt finds the plainly dangerous faults, and containments prove whole groups of the others safe.
 //! 2. *Measuring:* faults are drawn by their rates until the total is precise.
 //! 3. *Hunting:* the faults that still have no status get many more runs, half of them with unusual inputs.
-//! 4. *Proving:* those that are left go to bounded model checking and IC3, one at a time.
+//! 4. *Proving:* those that are left go to bounded model checking together, and to IC3 one at a time.
 //!
 //! Effort is counted and not timed, so the same seed gives the same result, unless a limit ends it.
 
@@ -14,9 +14,10 @@ use itertools::Itertools;
 use tracing::info;
 
 use super::batch::{Purpose, Urn};
+use super::bench::Bench;
 use super::catalogue::Hierarchy;
-use super::clearing::Clearing;
-use super::design::{Bench, Class, Design};
+use super::clearing::{Clearing, Record, Way};
+use super::design::{Class, Design};
 use super::planner::Planner;
 use super::result::{Figures, Status};
 use super::state::State;
@@ -62,6 +63,8 @@ const MOST_HUNTED_RUNS: u64 = 1 << 16;
 const FEW_FAULTS: usize = 32;
 /// Single faults are examined for so long between two looks at the state.
 const PROVING_TURN: Work = SECOND / 4;
+/// A round of containments takes about four times its patience, and gets a third of the last stage.
+const CONTAINMENT_PAUSE: Work = 8;
 /// Saving takes at most this part of the time.
 const SAVING_DIVISOR: u32 = 20;
 
@@ -213,7 +216,7 @@ impl Driver<'_> {
         // A round costs several times all before it, so one is begun only early, or after one that has paid.
         let mut has_paid = true;
         let latest_start =
-            |has_paid: bool| FIRST_ROUNDS.max(if has_paid { 4 * allowed } else { allowed / 3 });
+            |has_paid: bool| FIRST_ROUNDS.max(if has_paid { allowed } else { allowed / 3 });
         while clearing.has_work(&self.state, |_| true) && sweeper.spent() < latest_start(has_paid) {
             let before = self.state.unknown().len();
             clearing.find_containments(&mut self.state, sweeper)?;
@@ -224,12 +227,12 @@ impl Driver<'_> {
                 sweeper.spent() / MILLISECOND
             );
             self.tell("clearing", sweeper.spent() as f64 / allowed as f64);
-            if clearing.patience > latest_start(true) {
+            if clearing.patience > 4 * latest_start(true) {
                 break;
             }
         }
         if self.state.unknown().len() <= FEW_FAULTS {
-            clearing.examine_alone(|_| true, allowed / 4, &mut self.state, sweeper)?;
+            clearing.examine(Way::Alone, |_| true, allowed / 4, &mut self.state, sweeper)?;
         }
         Ok(clearing)
     }
@@ -265,13 +268,27 @@ impl Driver<'_> {
         let is_patient = self.settings.quota().time.is_some();
         let allowed = self.allowed(&PROVING, size);
         let mut since_containments = 0;
+        let mut record = Record::default();
         while clearing.has_work(&self.state, is_own)
             && (is_patient || self.state.effort.proving_work < allowed)
         {
             let before = sweeper.spent();
-            clearing.examine_alone(is_own, PROVING_TURN.min(allowed), &mut self.state, sweeper)?;
+            let unknown = self.state.unknown().len();
+            let way = record.next_way();
+            clearing.examine(
+                way,
+                is_own,
+                PROVING_TURN.min(allowed),
+                &mut self.state,
+                sweeper,
+            )?;
+            record.add(
+                way,
+                sweeper.spent() - before,
+                unknown - self.state.unknown().len(),
+            );
             since_containments += sweeper.spent() - before;
-            if is_patient && since_containments >= clearing.patience {
+            if is_patient && since_containments / CONTAINMENT_PAUSE >= clearing.patience {
                 clearing.find_containments(&mut self.state, sweeper)?;
                 since_containments = 0;
             }

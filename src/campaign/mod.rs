@@ -10,6 +10,7 @@
 //! | `result` | the intervals that follow |
 
 mod batch;
+mod bench;
 mod catalogue;
 pub mod certificate;
 mod clearing;
@@ -39,8 +40,9 @@ use crate::evidence::witness;
 use crate::formats::{self, Document, Request};
 use crate::model::Context;
 use crate::model::circuit::Circuit;
+use bench::Bench;
 use catalogue::Hierarchy;
-use design::{Bench, Design};
+use design::Design;
 use driver::Driver;
 use planner::{Planner, Target};
 use state::State;

@@ -6,8 +6,9 @@ use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use super::batch::Batch;
+use super::bench::Bench;
 use super::catalogue::{Catalogue, Hierarchy};
-use super::design::{Bench, Danger};
+use super::design::Danger;
 use super::result::Status;
 use super::store::Part;
 use super::tally::{Stratum, Tallies};

@@ -265,7 +265,12 @@ impl Search<'_> {
             }
             if layers.is_last() && self.before == Some((*bounds.end()).into()) {
                 return Ok(false);
-            } else if doubts > MOST_DOUBTS || count >= most_layers || *bounds.end() >= most {
+            } else if doubts > MOST_DOUBTS {
+                // The probability may only approach the threshold, and then each further check is a slower tie.
+                self.misses = self.misses.max(PATIENCE - 1);
+                self.set_bounds(self.bounds());
+                return self.may_cross();
+            } else if count >= most_layers || *bounds.end() >= most {
                 break;
             } else if count.is_power_of_two() && count >= FIRST_LAYERS {
                 self.set_bounds(self.bounds());

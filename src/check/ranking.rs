@@ -11,10 +11,14 @@ use crate::base::error::{Error, Result};
 use crate::base::number::{Enclosed, Rational, Scalar};
 use crate::base::result::{Effect, Outcome, Ranking};
 use crate::check::settings::Settings;
-use crate::engines::{Engine, Job, Ranker, Search, Share, Strategy, Turn};
+use crate::engines::{Engine, Job, MILLISECOND, Ranker, Search, Share, Strategy, Turn, Work};
 use crate::markov::{Demand, Question};
 use crate::model::circuit::Site;
 use crate::model::{Model, Objectives, Query};
+
+/// A ranker that leaves some sites open-ended waits as if for so much work, in which another may do better. By their
+/// weights, that gives the others a few seconds.
+const SECOND_OPINION: Work = 50_000 * MILLISECOND;
 
 /// The sites of `model`, unless `query` can have no ranking.
 pub fn sites(model: &dyn Model, query: &Query) -> Result<Vec<Site>> {
@@ -60,8 +64,13 @@ impl Engine for Ranks<'_> {
 
     fn run(&self, job: Job, turn: &dyn Turn) -> Search {
         let ranked = self.ranker.rank(job, self.sites, turn);
+        let effects = self.effects.get_or_init(|| ranked.effects);
+        let is_final = Effect::are_tight_where_bounded(effects);
+        if is_final && !Effect::are_tight(effects) {
+            turn.spend(SECOND_OPINION);
+        }
         Search {
-            is_final: Effect::are_tight(self.effects.get_or_init(|| ranked.effects)),
+            is_final,
             stopped: ranked.stopped,
             ..Search::default()
         }
@@ -71,7 +80,9 @@ impl Engine for Ranks<'_> {
 /// The most harmful first. Those that agree in their first digits keep their order.
 fn sorted(mut all: Vec<(String, Effect)>) -> Vec<(String, Effect)> {
     all.sort_by_cached_key(|(_, effect)| {
-        let share = (*effect.share().end() as f32).clamp(-1e30, 1e30);
+        let (least, most) = effect.share().into_inner();
+        let share = if effect.is_open_ended() { least } else { most };
+        let share = (share as f32).clamp(-1e30, 1e30);
         let first_digits = f32::from_bits(share.to_bits() & !0xff);
         Reverse(Rational::of_f64(first_digits.into()))
     });
@@ -144,8 +155,23 @@ pub fn rank(
         .filter(|effects| !effects.is_empty())
         .min_by_key(|effects| {
             let looseness = Effect::looseness(effects);
-            (looseness.is_none(), looseness)
+            (
+                !Effect::are_tight_where_bounded(effects),
+                looseness.is_none(),
+                looseness,
+            )
         });
+    if search.is_final {
+        let ranked = sites.iter().zip(tightest.iter().flatten());
+        let open_ended = ranked.filter(|(_, effect)| effect.is_open_ended());
+        for (Site { name, .. }, _) in open_ended {
+            let warning = format!(
+                "the share of `{name}` has only a lower bound, since no other flip is proved to show from every state"
+            );
+            tracing::warn!("{warning}");
+            outcome.warnings.push(warning);
+        }
+    }
     outcome.ranking = tightest.map(|effects| ranking(sites, effects));
     if search.is_final {
         return Ok(());

@@ -2,11 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
+use tracing::warn;
+
 use super::Limited;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::output;
 use crate::check::settings::Settings;
-use crate::formats::{self, Request};
+use crate::formats::{self, Document, Request};
 use crate::model::Context;
 use crate::report::outline;
 
@@ -41,7 +43,7 @@ impl Limited for Arguments {
             constants,
             ..Request::from(&self.model)
         };
-        let document = formats::load(&settings.reading(request).with_files(&self.files)?)?;
+        let document = load(settings.reading(request).with_files(&self.files)?)?;
         let object = outline::object(&document);
         let text = if self.json {
             format!("{object}\n")
@@ -50,4 +52,25 @@ impl Limited for Arguments {
         };
         output::print(&text).map(|()| 0)
     }
+}
+
+/// Published designs often lack what their `ifdef FORMAL` needs, which a campaign never reads.
+fn load(mut request: Request) -> Result<Document> {
+    formats::load(&request).or_else(|error| {
+        if !request.verilog.formal
+            || error.kind() == ErrorKind::Limit
+            || !formats::is_verilog(&request)
+        {
+            return Err(error);
+        }
+        request.verilog.formal = false;
+        let Ok(document) = formats::load(&request) else {
+            return Err(error);
+        };
+        warn!(
+            "this is the design with --no-formal, as campaigns read it; with FORMAL defined, {}",
+            error.message()
+        );
+        Ok(document)
+    })
 }

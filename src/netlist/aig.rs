@@ -65,14 +65,19 @@ pub enum Gate {
 #[derive(Clone, Debug)]
 pub struct Aig {
     gates: Vec<Gate>,
-    known: FxHashMap<(Signal, Signal), Signal>,
+    /// For each node, the first two gates that have it as their later operand, or 0. That node is mostly a recent one, so
+    /// unlike a hash table this finds most gates without leaving the cache.
+    first_readers: Vec<[u32; 2]>,
+    /// The other gates, by their operands.
+    others: FxHashMap<(Signal, Signal), Signal>,
 }
 
 impl Default for Aig {
     fn default() -> Self {
         Self {
             gates: vec![Gate::False],
-            known: FxHashMap::default(),
+            first_readers: vec![[0; 2]],
+            others: FxHashMap::default(),
         }
     }
 }
@@ -124,7 +129,12 @@ impl Aig {
     }
 
     pub fn free(&mut self) -> Signal {
-        self.gates.push(Gate::Free);
+        self.push(Gate::Free)
+    }
+
+    fn push(&mut self, gate: Gate) -> Signal {
+        self.gates.push(gate);
+        self.first_readers.push([0; 2]);
         Signal::of_node(self.gates.len() - 1)
     }
 
@@ -136,10 +146,20 @@ impl Aig {
         if a == Signal::TRUE || a == b {
             return b;
         }
-        *self.known.entry((a, b)).or_insert_with(|| {
-            self.gates.push(Gate::And(a, b));
-            Signal::of_node(self.gates.len() - 1)
-        })
+        let gate = Gate::And(a, b);
+        let new = Signal::of_node(self.gates.len());
+        for reader in &mut self.first_readers[b.node()] {
+            if *reader == 0 {
+                *reader = new.node() as u32;
+                return self.push(gate);
+            } else if self.gates[*reader as usize] == gate {
+                return Signal::of_node(*reader as usize);
+            }
+        }
+        match *self.others.entry((a, b)).or_insert(new) {
+            known if known != new => known,
+            _ => self.push(gate),
+        }
     }
 
     pub fn or(&mut self, a: Signal, b: Signal) -> Signal {

@@ -74,6 +74,20 @@ impl Fault {
     }
 }
 
+/// Signals of which any one, or none, can be 1.
+pub fn at_most_one(aig: &mut Aig, count: usize) -> Vec<Signal> {
+    let mut selected = vec![Signal::TRUE];
+    while selected.len() <= count {
+        let bit = aig.free();
+        let halves = selected
+            .iter()
+            .flat_map(|&prefix| [(prefix, bit), (prefix, !bit)]);
+        selected = halves.map(|(prefix, bit)| aig.and(prefix, bit)).collect();
+    }
+    selected.truncate(count);
+    selected
+}
+
 /// Lets only the first `most` of all times pass that one of `wanted` is 1; within a cycle they count in their order.
 /// Gives what passes of each, and the latches that count.
 pub fn at_most(aig: &mut Aig, wanted: &[Signal], most: u64) -> (Vec<Signal>, Vec<(Latch, Start)>) {

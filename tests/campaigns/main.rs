@@ -168,3 +168,60 @@ fn wrong_options_are_explained() {
     }
     assert_eq!(bench.read("small.aag"), SMALL);
 }
+
+/// So many latches keep their values, and show only after one of 2^40 inputs has opened a lock.
+fn locked(latches: usize) -> String {
+    const KEY: usize = 40;
+    let open = 2 * (1 + KEY + latches);
+    let kept = (1 + KEY..=KEY + latches).map(|variable| 2 * variable);
+    let mut gates = Vec::new();
+    let mut and = |left: usize, right: usize| {
+        let own = open + 2 * (1 + gates.len());
+        gates.push(format!("{own} {left} {right}"));
+        own
+    };
+    let fits = (1..=KEY).fold(1, |all, input| and(all, 2 * input + input % 2));
+    let stays_shut = and(open + 1, fits + 1);
+    let outputs: Vec<_> = kept
+        .clone()
+        .map(|latch| and(latch, open).to_string())
+        .collect();
+    let mut lines = vec![format!(
+        "aag {} {KEY} {} {latches} {}",
+        open / 2 + gates.len(),
+        latches + 1,
+        gates.len()
+    )];
+    lines.extend((1..=KEY).map(|input| (2 * input).to_string()));
+    lines.extend(kept.map(|latch| format!("{latch} {latch}")));
+    lines.push(format!("{open} {}", stays_shut + 1));
+    [lines, outputs, gates].concat().join("\n") + "\n"
+}
+
+#[test]
+fn one_run_that_no_simulation_finds_shows_a_whole_register_to_be_dangerous() {
+    let bench = Bench::new("locked.aag", &locked(70));
+    for kind in ["flip", "stuck-at-1"] {
+        let options =
+            format!("--fault {kind} --cycles 4 --runs 512 --set campaign.effort=5 --json -vv");
+        let run = bench
+            .campaign(&format!("{options} --vcd run.vcd --show l69"))
+            .exits(0);
+        assert!(
+            run.stderr.contains("70 faults fail in one run"),
+            "{}",
+            run.stderr
+        );
+        assert_eq!(fault(&run.result(), "l69")["status"], "dangerous");
+    }
+}
+
+#[test]
+fn a_fault_that_can_only_ring_an_alarm_is_safe_without_any_proof() {
+    let bench = Bench::small();
+    let result = bench.result("--cycles 20 --alarm gated --certificate safe.cert");
+    assert_eq!(fault(&result, "kept")["status"], "safe");
+    assert_eq!(fault(&result, "shown")["status"], "dangerous");
+    assert!(!bench.read("safe.cert").contains("contain"));
+    bench.pic3("verify small.aag safe.cert").exits(0);
+}

@@ -214,3 +214,20 @@ fn a_reset_that_is_left_random_is_pointed_out() {
         );
     }
 }
+
+#[test]
+fn info_shows_a_design_that_lacks_what_formal_tools_would_read() {
+    let text = "module m(input clk, d, output reg q);\n always @(posedge clk) q <= d;\n\
+                `ifdef FORMAL\n`include \"checks.svh\"\n`endif\nendmodule\n";
+    let Some(design) = Design::new(&[("m.sv", text)]) else {
+        return;
+    };
+    let shown = design.pic3(&["info", "m.sv"]).exits(0);
+    assert!(
+        shown.stderr.contains("checks.svh is not found"),
+        "{}",
+        shown.stderr
+    );
+    let refused = design.pic3(&["m.sv"]).exits(2);
+    assert!(refused.stderr.contains("--no-formal"), "{}", refused.stderr);
+}

@@ -1,11 +1,12 @@
 //! Proves faults harmless, with ever more patience. It knows no probabilities, so campaigns use it too.
 //!
 //! The invariant, and what simulation knows, are found once for all faults. Containments then clear whole groups of
-//! them with one query each. What is left goes to IC3 and bounded model checking, one fault at a time.
+//! them with one query each. What is left goes to bounded model checking, and to IC3 one fault at a time.
 
 use itertools::Itertools;
 use tracing::debug;
 
+use super::joint::JointSearch;
 use crate::base::error::Result;
 use crate::ic3::{self, Answer, Prover, Run, Task};
 use crate::netlist::aig::Signal;
@@ -62,6 +63,7 @@ pub struct Examiner<'a> {
     repeats: usize,
     /// For each fault, the work of the last attempt on it alone.
     attempts: Vec<u64>,
+    joint: Option<JointSearch<'a>>,
     pub proofs: Proofs,
     pub statuses: Vec<Status>,
 }
@@ -92,6 +94,7 @@ impl<'a> Examiner<'a> {
             },
             statuses: vec![Status::Open; subject.triggers.len()],
             attempts: vec![0; subject.triggers.len()],
+            joint: None,
             may_strengthen: true,
             may_recover: true,
             may_contain: true,
@@ -300,6 +303,30 @@ impl<'a> Examiner<'a> {
     /// Whether more patience might prove more.
     pub fn has_work(&self) -> bool {
         self.may_recover || self.statuses.contains(&Status::Open)
+    }
+
+    /// Looks for failing runs of those `faults` that are open, all at once, for about `patience` work. Gives a scenario for
+    /// each that turns out to be dangerous. Later calls go on with the faults of the first.
+    pub fn examine_together(
+        &mut self,
+        faults: &[usize],
+        patience: u64,
+        sweeper: &mut Sweeper,
+    ) -> Result<Vec<Scenario>> {
+        let end = sweeper.spent().saturating_add(patience);
+        let joint = match &mut self.joint {
+            Some(joint) => joint,
+            unset => unset.insert(JointSearch::new(self.subject, faults, sweeper)?),
+        };
+        joint.retain(|fault| self.statuses[fault] == Status::Open);
+        let mut scenarios = Vec::new();
+        while joint.has_work() && sweeper.spent() < end && scenarios.is_empty() {
+            for (fault, scenario) in joint.advance(sweeper)? {
+                self.statuses[fault] = Status::Dangerous;
+                scenarios.push(scenario);
+            }
+        }
+        Ok(scenarios)
     }
 
     /// Asks about the open faults one at a time, for about `patience` work in all. Those that have had the least come

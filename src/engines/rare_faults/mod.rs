@@ -9,12 +9,14 @@
 //! | `search` | the rounds |
 //! | `examiner` | the search for proofs |
 //! | `hunter`, `fewest` | the search for failing runs, and for fewer faults in a given one |
+//! | `joint` | the search for a failing run of each fault, all at once |
 //! | `listing` | what each fault does alone, state by state |
 //! | `sums` | the bounds that follow |
 
 pub mod examiner;
 mod fewest;
 mod hunter;
+mod joint;
 pub mod listing;
 mod search;
 pub mod sums;
@@ -55,6 +57,8 @@ crate::base::table::settings! {
 const WEIGHT: f64 = 24.0;
 const PRIME_WORK: Work = 2000 * MILLISECOND;
 const PRIME_WORK_PER_GATE: Work = 40_000;
+/// A ranking evaluates each event apart, and gets so many times that work.
+const RANKING_FACTOR: Work = 8;
 /// It works alone for about as long as its first bound takes.
 const LEAD_PER_GATE: Work = 4000;
 
@@ -135,7 +139,7 @@ impl Ranker for Settings {
             {
                 effects = found;
             }
-            Effect::are_tight(&effects)
+            Effect::are_tight_where_bounded(&effects)
         };
         let stopped = self
             .investigate(job, turn, true, &mut listener, &mut 0)
@@ -162,6 +166,11 @@ impl Settings {
         let prime = PRIME_WORK
             + PRIME_WORK_PER_GATE * exposure.size()
             + Work::from(self.lead) * MILLISECOND;
+        let prime = if by_event {
+            RANKING_FACTOR * prime
+        } else {
+            prime
+        };
         let spent = Cell::new(0);
         let pace = |work: Work| {
             spent.set(spent.get() + work);

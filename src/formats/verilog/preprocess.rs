@@ -497,6 +497,10 @@ impl Preprocessor {
             let error = self.error(format!("the included file {name} is not found"));
             return if self.is_translated_off {
                 Ok(())
+            } else if self.is_formal {
+                Err(error.note(
+                    "name its folder with -I, or pass --no-formal if it is under `ifdef FORMAL",
+                ))
             } else {
                 Err(error.note("name its folder with -I"))
             };

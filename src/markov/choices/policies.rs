@@ -7,7 +7,7 @@
 
 use itertools::Itertools;
 
-use super::graph::{Graph, NO_ROW};
+use super::graph::{Graph, NO_ROW, Quorum};
 use super::process::{Exits, outward, within};
 use super::{Number, Process, Rules};
 use crate::base::limits::Limits;
@@ -64,16 +64,23 @@ impl Policies {
         let mut policies = Self {
             rows: (0..process.len()).map(best).collect(),
         };
-        if !policies.leaves(graph) {
+        if !policies.leaves(graph, |state| bounds[state][0] == bounds[state][1]) {
             policies.rows = graph.leaving(graph.rows_that(|_| true));
         }
         policies
     }
 
-    /// Only where a reward keeps runs from staying can a policy fail to.
-    fn leaves<T: Number>(&self, graph: &Graph<T>) -> bool {
-        let taken = || graph.rows_that(|row| self.rows[graph.owners[row] as usize] == row as u32);
-        !graph.process.rules.top.is_infinite() || !graph.leaving(taken()).contains(&NO_ROW)
+    /// Whether runs leave, or get to a state whose value `is_known`, so that its row is never used. Only where a reward
+    /// keeps runs from staying can a policy fail to.
+    fn leaves<T: Number>(&self, graph: &Graph<T>, is_known: impl Fn(usize) -> bool) -> bool {
+        if !graph.process.rules.top.is_infinite() {
+            return true;
+        }
+        let owner = |row: usize| graph.owners[row] as usize;
+        let taken = graph.rows_that(|row| self.rows[owner(row)] == row as u32);
+        let ends = |row: usize| is_known(owner(row)) || !graph.process.exits(row).mass.is_zero();
+        let (_, rows) = graph.attract(ends, taken, Quorum::One);
+        !rows.contains(&NO_ROW)
     }
 
     /// Tightens `bounds`, with `work` for each elimination. Says whether that was enough.
@@ -276,7 +283,7 @@ impl Policies {
             }
             if self.rows == before {
                 return Ok(values);
-            } else if !self.leaves(attempt.graph) {
+            } else if !self.leaves(attempt.graph, |state| attempt.fixed[state].is_some()) {
                 self.rows = before;
                 break;
             }

@@ -156,7 +156,8 @@ impl<'a> Sweeper<'a> {
         a & u64::MAX >> 32 | (rare ^ u64::MAX << 48) & u64::MAX << 32
     }
 
-    fn solver(&self) -> Result<GateSolver> {
+    /// A new one, whose work counts.
+    pub fn solver(&self) -> Result<GateSolver> {
         Ok(GateSolver::new(
             self.sat.counting_solver(self.limits, &self.effort)?,
         ))

@@ -19,6 +19,7 @@ use serde::{Deserialize, Serialize};
 use super::{Subject, Timing, Trigger};
 use crate::netlist::Start;
 use crate::netlist::aig::{Aig, Signal};
+use crate::netlist::faults::at_most_one;
 use crate::netlist::invariant::{Invariant, Obligation};
 
 /// What can be wrong together.
@@ -92,20 +93,6 @@ pub(super) struct Refutation {
     /// Those of the reference: its first state, and its inputs in each cycle.
     pub state: Vec<Signal>,
     pub inputs: Vec<Vec<Signal>>,
-}
-
-/// Signals of which any one, or none, can be 1.
-fn at_most_one(aig: &mut Aig, count: usize) -> Vec<Signal> {
-    let mut selected = vec![Signal::TRUE];
-    while selected.len() <= count {
-        let bit = aig.free();
-        let halves = selected
-            .iter()
-            .flat_map(|&prefix| [(prefix, bit), (prefix, !bit)]);
-        selected = halves.map(|(prefix, bit)| aig.and(prefix, bit)).collect();
-    }
-    selected.truncate(count);
-    selected
 }
 
 impl Containment {

@@ -18,6 +18,9 @@ use crate::netlist::sweep::{Answer, BUILT_GATE, Sweeper};
 
 /// So many words of random references are simulated.
 const WORDS: usize = 4;
+/// Where most errors are seen to vanish or ring at once, the design is protected, and the proof gets so many times the
+/// patience more. It then settles nearly everything, and what is cut short is lost.
+const PROMISING_SHARE: u64 = 16;
 
 pub struct Finder<'a> {
     pub(super) subject: &'a Subject,
@@ -57,8 +60,12 @@ impl<'a> Finder<'a> {
         patience: u64,
         sweeper: &mut Sweeper,
     ) -> Result<Option<Containment>> {
-        let end = sweeper.spent().saturating_add(patience);
+        let mut end = sweeper.spent().saturating_add(patience);
         let mut groups = self.guess_groups(faults, shape, end, sweeper)?;
+        let fitting: usize = groups.iter().map(Vec::len).sum();
+        if shape.recovers && shape.window() == 1 && 2 * fitting > faults.len() {
+            end = end.saturating_add(patience.saturating_mul(PROMISING_SHARE));
+        }
         while !groups.is_empty() && sweeper.spent() < end {
             let part = |&fault: &usize| Part {
                 faults: vec![fault],

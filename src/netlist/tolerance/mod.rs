@@ -11,7 +11,7 @@
 //! | `branching` | the successors of its states |
 //! | `proofs` | all that is proved of one circuit |
 //! | `scenario`, `trials` | inputs and faults that are certain to fail, and the simulation that finds them |
-//! | `propagation` | simulation of one error at a time |
+//! | `propagation`, `worklist` | simulation of one error at a time |
 //! | `finder`, `regions` | guess containments from that, and refine them by counterexamples |
 
 pub mod branching;
@@ -23,6 +23,7 @@ mod propagation;
 mod regions;
 mod scenario;
 mod trials;
+mod worklist;
 
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};

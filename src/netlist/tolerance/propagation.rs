@@ -3,12 +3,10 @@
 //! It is parallel-pattern single-fault propagation (Waicukauski, Eichelberger, Forlenza, Lindbloom and
 //! McCarthy, 1985). An error that a voter masks costs a few gates, however large the circuit is.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
 use itertools::Itertools;
 
 use super::Subject;
+use super::worklist::Worklist;
 use crate::base::error::Result;
 use crate::netlist::aig::{Gate, Signal, Simulation};
 use crate::netlist::fanout::Reader;
@@ -17,7 +15,7 @@ use crate::netlist::simulator::everywhere;
 use crate::netlist::sweep::{SIMULATED_GATE, Sweeper};
 
 /// The work for a gate that an error reaches.
-const EVENT: u64 = 40;
+const EVENT: u64 = 12;
 
 /// 64 runs without faults, simulated as far as they are asked for.
 pub struct References {
@@ -102,8 +100,11 @@ pub struct Propagator<'a> {
     subject: &'a Subject,
     /// For each node, the runs in which it is wrong.
     wrong: Vec<u64>,
-    is_reached: Vec<bool>,
-    pending: BinaryHeap<Reverse<u32>>,
+    /// For each node, whether the marks depend on it within a cycle.
+    decides_marks: Vec<bool>,
+    /// The nodes to evaluate for the marks, and those that can wait until a run is known to go on.
+    pending: Worklist,
+    deferred: Worklist,
     /// The nodes that the latest error has reached, in each cycle anew.
     pub reached: Vec<u32>,
 }
@@ -114,8 +115,12 @@ impl<'a> Propagator<'a> {
         Self {
             subject,
             wrong: vec![0; nodes],
-            is_reached: vec![false; nodes],
-            pending: BinaryHeap::new(),
+            decides_marks: subject
+                .system
+                .aig
+                .cone([subject.marks.fails, subject.marks.goes_on]),
+            pending: Worklist::new(nodes),
+            deferred: Worklist::new(nodes),
             reached: Vec::new(),
         }
     }
@@ -140,16 +145,27 @@ impl<'a> Propagator<'a> {
             references.extend(cycle + 1, subject, sweeper)?;
             let values = &references.cycles[cycle];
             let first = self.reached.len();
-            let mut stored = self.cycle(&sources, values);
+            let mut stored = Vec::new();
+            for &(source, runs) in &sources {
+                self.wrong[source.node()] = runs;
+                self.reach(source.node());
+            }
+            while let Some(node) = self.pending.pop() {
+                self.evaluate(node, values, u64::MAX, &mut stored);
+            }
             let faulty = |signal: Signal| values.of(signal) ^ self.wrong[signal.node()];
             let marks = subject.marks;
             alive &= !values.of(marks.fails);
             failed |=
                 alive & (faulty(marks.fails) | faulty(marks.goes_on) & !values.of(marks.goes_on));
             alive &= faulty(marks.goes_on) & values.of(marks.goes_on);
+            let is_state_needed = cycle + 1 == cycles || cycle + 1 < cycles + grace;
+            let followed = alive & everywhere(is_state_needed);
+            while let Some(node) = self.deferred.pop() {
+                self.evaluate(node, values, followed, &mut stored);
+            }
             for &node in &self.reached[first..] {
                 self.wrong[node as usize] = 0;
-                self.is_reached[node as usize] = false;
             }
             stored.retain(|&(_, runs)| runs & alive != 0);
             let latches = &subject.system.latches;
@@ -173,39 +189,39 @@ impl<'a> Propagator<'a> {
         })
     }
 
-    /// Propagates the errors of `sources` through the gates, and gives the latches that store any.
-    fn cycle(&mut self, sources: &[(Signal, u64)], values: &Simulation) -> Vec<(usize, u64)> {
-        let gates = self.subject.system.aig.gates();
-        let mut stored = Vec::new();
-        for &(source, runs) in sources {
-            self.wrong[source.node()] = runs;
-            self.reach(source.node());
+    /// Passes on the error of `node` in the `followed` runs, and adds the latches that store it to `stored`.
+    #[inline]
+    fn evaluate(
+        &mut self,
+        node: usize,
+        values: &Simulation,
+        followed: u64,
+        stored: &mut Vec<(usize, u64)>,
+    ) {
+        self.reached.push(node as u32);
+        if let Gate::And(a, b) = self.subject.system.aig.gates()[node] {
+            let faulty =
+                (values.of(a) ^ self.wrong[a.node()]) & (values.of(b) ^ self.wrong[b.node()]);
+            self.wrong[node] = faulty ^ values.of(Signal::of_node(node));
         }
-        while let Some(Reverse(node)) = self.pending.pop() {
-            let node = node as usize;
-            if let Gate::And(a, b) = gates[node] {
-                let faulty =
-                    (values.of(a) ^ self.wrong[a.node()]) & (values.of(b) ^ self.wrong[b.node()]);
-                self.wrong[node] = faulty ^ values.of(Signal::of_node(node));
-            }
-            if self.wrong[node] == 0 {
-                continue;
-            }
-            for reader in self.subject.fanout.readers(node) {
-                match reader {
-                    Reader::Gate(gate) => self.reach(gate),
-                    Reader::Latch(latch) => stored.push((latch, self.wrong[node])),
-                }
+        self.wrong[node] &= followed;
+        if self.wrong[node] == 0 {
+            return;
+        }
+        for reader in self.subject.fanout.readers(node) {
+            match reader {
+                Reader::Gate(gate) => self.reach(gate),
+                Reader::Latch(latch) => stored.push((latch, self.wrong[node])),
             }
         }
-        stored
     }
 
     #[inline]
     fn reach(&mut self, node: usize) {
-        if !std::mem::replace(&mut self.is_reached[node], true) {
-            self.pending.push(Reverse(node as u32));
-            self.reached.push(node as u32);
+        if self.decides_marks[node] {
+            self.pending.insert(node);
+        } else {
+            self.deferred.insert(node);
         }
     }
 }

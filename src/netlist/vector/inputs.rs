@@ -8,7 +8,7 @@ use fastrand::Rng;
 use itertools::Itertools;
 
 use super::lanes::Lanes;
-use super::program::Program;
+use super::program::{Functions, Program};
 use crate::netlist::System;
 use crate::netlist::aig::{Gate, Signal};
 use crate::netlist::simulator::biased_word;
@@ -91,23 +91,28 @@ impl Assumptions {
                 .positions(|input| joined.is_joined(input.node(), group[0].node()))
                 .collect()
         };
+        let free = inputs.iter().copied().chain(read).collect_vec();
         Some(Self {
-            program: Program::new(
-                &aig,
-                &inputs.iter().copied().chain(read).collect_vec(),
-                &[],
-                &results,
-            ),
+            program: Program::new(&Functions::new(&aig, &free, &results)),
             groups: groups.iter().map(inputs_of).collect(),
             latches,
         })
     }
 }
 
+/// Assumptions whose inputs are drawn again, with the space to evaluate them.
+struct Redrawn<'a> {
+    assumptions: &'a Assumptions,
+    /// The inputs, and then the latches that they read.
+    free: Vec<Lanes>,
+    /// For each group, the lanes that keep it.
+    kept: Vec<Lanes>,
+    scratch: Vec<Lanes>,
+}
+
 pub struct Inputs<'a> {
     drives: &'a [Drive],
-    /// With those that are drawn again, and their slots.
-    redrawn: Option<(&'a Assumptions, Vec<Lanes>)>,
+    redrawn: Option<Redrawn<'a>>,
     /// For each input and each 64 runs, if it is exploring.
     biases: Vec<[f64; 8]>,
     random: Rng,
@@ -132,7 +137,12 @@ impl<'a> Inputs<'a> {
             });
         Self {
             biases: biases.collect(),
-            redrawn: redrawn.map(|assumptions| (assumptions, assumptions.program.slots())),
+            redrawn: redrawn.map(|assumptions| Redrawn {
+                assumptions,
+                free: vec![Lanes::NONE; drives.len() + assumptions.latches.len()],
+                kept: vec![Lanes::NONE; assumptions.groups.len()],
+                scratch: assumptions.program.scratch(),
+            }),
             values: vec![Lanes::NONE; drives.len()],
             drives,
             random,
@@ -169,25 +179,32 @@ impl<'a> Inputs<'a> {
         for input in 0..self.values.len() {
             self.values[input] = self.drawn(input, cycle);
         }
-        let Some((assumptions, mut slots)) = self.redrawn.take() else {
+        let Some(mut redrawn) = self.redrawn.take() else {
             return true;
         };
-        let first_latch = 1 + self.values.len();
-        for (slot, &latch) in slots[first_latch..].iter_mut().zip(&assumptions.latches) {
-            *slot = state[latch];
+        let Redrawn {
+            assumptions,
+            free,
+            kept,
+            scratch,
+        } = &mut redrawn;
+        let first_latch = self.values.len();
+        for (value, &latch) in free[first_latch..].iter_mut().zip(&assumptions.latches) {
+            *value = state[latch];
         }
         let is_exploring = !self.biases.is_empty();
-        let mut is_kept = false;
-        for _ in 0..if is_exploring {
+        let most_draws = if is_exploring {
             MOST_EXPLORING_DRAWS
         } else {
             MOST_DRAWS
-        } {
-            slots[1..first_latch].copy_from_slice(&self.values);
-            assumptions.program.evaluate(&mut slots);
+        };
+        let mut is_kept = false;
+        for _ in 0..most_draws {
+            free[..first_latch].copy_from_slice(&self.values);
+            assumptions.program.evaluate(free, kept, scratch);
             is_kept = true;
-            for (place, inputs) in assumptions.program.results.iter().zip(&assumptions.groups) {
-                let broken = alive & !place.read(&slots);
+            for (&lanes, inputs) in kept.iter().zip(&assumptions.groups) {
+                let broken = alive & !lanes;
                 for &input in inputs.iter().filter(|_| !broken.is_empty()) {
                     if self.is_random(input, cycle) {
                         self.values[input] =
@@ -200,7 +217,7 @@ impl<'a> Inputs<'a> {
                 break;
             }
         }
-        self.redrawn = Some((assumptions, slots));
+        self.redrawn = Some(redrawn);
         is_kept || is_exploring
     }
 }

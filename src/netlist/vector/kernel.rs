@@ -3,9 +3,9 @@
 
 use multiversion::multiversion;
 
+use super::interpreter::{Operation, Place, Stretch};
 use super::lanes::Lanes;
 use super::mapping::rewire;
-use super::program::{Operation, Place, Stretch};
 
 /// The orders of three inputs.
 pub const ORDERS: [[usize; 3]; 6] = [
@@ -104,35 +104,45 @@ pub fn blend(into: &mut [Lanes], mask: Lanes, own: &[Lanes], other: &[Lanes]) {
     }
 }
 
-/// Sets `values` to those at `places`, and gives the lanes in which any differs from its `expected` one.
+/// Sets `into` to `other` in the lanes of `mask`.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
-pub fn read(places: &[Place], slots: &[Lanes], values: &mut [Lanes], expected: &[Lanes]) -> Lanes {
-    let mut differs = Lanes::NONE;
-    for ((place, value), &expected) in places.iter().zip(values).zip(expected) {
+pub fn overwrite(into: &mut [Lanes], mask: Lanes, other: &[Lanes]) {
+    for (into, &other) in into.iter_mut().zip(other) {
+        *into = mask.select(other, *into);
+    }
+}
+
+/// Sets `values` to those at `places`.
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+pub fn read(places: &[Place], slots: &[Lanes], values: &mut [Lanes]) {
+    for (place, value) in places.iter().zip(values) {
         *value = place.read(slots);
-        differs |= *value ^ expected;
+    }
+}
+
+/// The lanes in which any of `values` differs from its `expected` one.
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+pub fn differing(values: &[Lanes], expected: &[Lanes]) -> Lanes {
+    let mut differs = Lanes::NONE;
+    for (&value, &expected) in values.iter().zip(expected) {
+        differs |= value ^ expected;
     }
     differs
 }
 
-/// A slot that has one value in some lanes.
+/// A free node that has one value in some lanes.
 pub struct Hold {
-    pub slot: usize,
+    /// Its position among the free nodes.
+    pub position: usize,
     pub lanes: Lanes,
     pub value: bool,
 }
 
-impl Hold {
-    /// Sets `values` in those of its lanes that are `within` these.
-    #[inline(always)]
-    pub fn apply(&self, within: Lanes, values: &mut Lanes) {
-        *values = (self.lanes & within).select(Lanes::everywhere(self.value), *values);
-    }
-}
-
+/// Sets the `free` nodes as `holds` say, in those of their lanes that are `within` these.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
-pub fn hold(holds: &[Hold], within: Lanes, slots: &mut [Lanes]) {
+pub fn hold(holds: &[Hold], within: Lanes, free: &mut [Lanes]) {
     for hold in holds {
-        hold.apply(within, &mut slots[hold.slot]);
+        let values = &mut free[hold.position];
+        *values = (hold.lanes & within).select(Lanes::everywhere(hold.value), *values);
     }
 }

@@ -10,7 +10,7 @@ use crate::netlist::aig::{Aig, Gate, Signal};
 /// Each node keeps so many cuts.
 const KEPT_CUTS: usize = 4;
 /// The truth table of each input alone. Bit `a + 2b + 4c` of a table is the value for the inputs a, b and c.
-const PROJECTIONS: [u8; 3] = [0xaa, 0xcc, 0xf0];
+pub const PROJECTIONS: [u8; 3] = [0xaa, 0xcc, 0xf0];
 
 /// A node as a function of some earlier ones.
 #[derive(Clone, Copy, Default)]

@@ -1,60 +1,42 @@
-//! A circuit as a list of operations on slots.
+//! A circuit as functions of three inputs, ready to be evaluated on vectors.
 //!
-//! The functions are taken in depth-first order, so that a value is soon read for the last time and its slot, which is
-//! still in the cache, serves again. Within a window of that order, those with the same truth table are put together, so
-//! that the choice among the tables is seldom made.
+//! The functions are taken in depth-first order, so that a value is soon read for the last time, and its register or its
+//! place in the cache serves again.
 
 use itertools::Itertools;
 
-use super::kernel::{self, FUNCTIONS, ORDERS};
+use super::interpreter::Interpreter;
 use super::lanes::Lanes;
-use super::mapping::{self, Cut, rewire};
+use super::mapping::{self, Cut};
+use super::native;
+use super::x86::Code;
 use crate::netlist::aig::{Aig, Gate, Signal};
 
-/// So many functions may change places.
-const WINDOW: usize = 2048;
-
-#[derive(Clone, Copy)]
-pub struct Operation {
-    pub result: u32,
-    pub operands: [u32; 3],
+/// What a program computes.
+pub struct Functions<'a> {
+    /// The nodes whose values are given. Any other free node is false.
+    pub free: &'a [Signal],
+    pub results: &'a [Signal],
+    /// By node.
+    pub cuts: Vec<Cut>,
+    /// The gates that are evaluated, each after its leaves.
+    pub order: Vec<usize>,
 }
 
-/// So many operations in a row have one of the [`FUNCTIONS`].
-#[derive(Clone, Copy)]
-pub struct Stretch {
-    pub function: u8,
-    pub length: u32,
-}
-
-/// Where a signal is after an evaluation.
-#[derive(Clone, Copy)]
-pub struct Place {
-    slot: u32,
-    is_negated: bool,
-}
-
-impl Place {
-    #[inline(always)]
-    pub fn read(self, slots: &[Lanes]) -> Lanes {
-        slots[self.slot as usize] ^ Lanes::everywhere(self.is_negated)
+impl<'a> Functions<'a> {
+    pub fn new(aig: &Aig, free: &'a [Signal], results: &'a [Signal]) -> Self {
+        assert!(
+            free.iter().all(|signal| !signal.is_negated()),
+            "a value is that of its node"
+        );
+        let cuts = mapping::map(aig, results);
+        Self {
+            order: depth_first(aig, &cuts, results),
+            free,
+            results,
+            cuts,
+        }
     }
-}
-
-/// Slot 0 is false, and the free nodes follow.
-pub struct Program {
-    stretches: Vec<Stretch>,
-    operations: Vec<Operation>,
-    slots: usize,
-    pub results: Vec<Place>,
-}
-
-/// A gate that is evaluated.
-struct Step {
-    node: usize,
-    function: u8,
-    /// Nodes, in the order that the function wants.
-    operands: [usize; 3],
 }
 
 /// The gates that `roots` need under `cuts`, each after its leaves.
@@ -79,152 +61,34 @@ fn depth_first(aig: &Aig, cuts: &[Cut], roots: &[Signal]) -> Vec<usize> {
     order
 }
 
-/// The steps of `order`, and for each node whether its slot holds its negation.
-fn steps(order: &[usize], cuts: &[Cut]) -> (Vec<Step>, Vec<bool>) {
-    let forms = (0..=u8::MAX).map(|table| {
-        let form = |&places: &[usize; 3]| {
-            Some((
-                FUNCTIONS
-                    .iter()
-                    .position(|&function| function == rewire(table, places, [false; 3]))?,
-                places,
-            ))
-        };
-        ORDERS.iter().find_map(form)
-    });
-    let forms = forms.collect_vec();
-    let mut is_negated = vec![false; cuts.len()];
-    let steps = order.iter().map(|&node| {
-        let leaves = cuts[node].leaves.map(|leaf| leaf as usize);
-        let table = rewire(
-            cuts[node].table,
-            [0, 1, 2],
-            leaves.map(|leaf| is_negated[leaf]),
-        );
-        is_negated[node] = table & 1 == 1;
-        let even = if is_negated[node] { !table } else { table };
-        let (function, places) = forms[usize::from(even)].expect("every even table has a form");
-        let mut operands = [0; 3];
-        for (leaf, place) in leaves.into_iter().zip(places) {
-            operands[place] = leaf;
-        }
-        Step {
-            node,
-            function: function as u8,
-            operands,
-        }
-    });
-    (steps.collect(), is_negated)
-}
-
-/// The positions of `window` in a new order: always all steps of the function that most are ready of. `places` is scratch
-/// space, by node.
-fn grouped(window: &[Step], places: &mut [Option<usize>]) -> Vec<usize> {
-    let mut readers = vec![Vec::new(); window.len()];
-    let mut missing = vec![0; window.len()];
-    let mut ready = vec![Vec::new(); FUNCTIONS.len()];
-    for (position, step) in window.iter().enumerate() {
-        for operand in step.operands.iter().filter_map(|&operand| places[operand]) {
-            readers[operand].push(position);
-            missing[position] += 1;
-        }
-        places[step.node] = Some(position);
-        if missing[position] == 0 {
-            ready[usize::from(step.function)].push(position);
-        }
-    }
-    window.iter().for_each(|step| places[step.node] = None);
-    let mut order = Vec::new();
-    while order.len() < window.len() {
-        let function = ready
-            .iter()
-            .position_max_by_key(|own| own.len())
-            .unwrap_or(0);
-        let mut taken = 0;
-        while let Some(&position) = ready[function].get(taken) {
-            taken += 1;
-            for &reader in &readers[position] {
-                missing[reader] -= 1;
-                if missing[reader] == 0 {
-                    ready[usize::from(window[reader].function)].push(reader);
-                }
-            }
-        }
-        order.append(&mut ready[function]);
-    }
-    order
+pub enum Program {
+    Native(Code),
+    Interpreted(Interpreter),
 }
 
 impl Program {
-    /// The free nodes `kept` take the slots from 1 on, and keep their values from one evaluation to the next. The `loaded`
-    /// ones take those after them, and are overwritten. Any other free node is false.
-    pub fn new(aig: &Aig, kept: &[Signal], loaded: &[Signal], results: &[Signal]) -> Self {
-        let cuts = mapping::map(aig, results);
-        let (steps, is_negated) = steps(&depth_first(aig, &cuts, results), &cuts);
-        let mut places = vec![None; cuts.len()];
-        let steps = steps.chunks(WINDOW).flat_map(|window| {
-            grouped(window, &mut places)
-                .into_iter()
-                .map(|position| &window[position])
-        });
-        let steps = steps.collect_vec();
+    /// The fastest that this processor runs.
+    pub fn new(functions: &Functions) -> Self {
+        match native::compile(functions) {
+            Some(code) => Self::Native(code),
+            None => Self::Interpreted(Interpreter::new(functions)),
+        }
+    }
 
-        let mut slot_of = vec![0; cuts.len()];
-        let mut reads_left = vec![0usize; cuts.len()];
-        for (slot, free) in (1..).zip(kept.iter().chain(loaded)) {
-            assert!(!free.is_negated(), "a slot holds the value of its node");
-            slot_of[free.node()] = slot;
-        }
-        let lasting = kept.iter().chain(results).map(|signal| signal.node());
-        for node in steps.iter().flat_map(|step| step.operands).chain(lasting) {
-            reads_left[node] += 1;
-        }
-        let mut slots = 1 + kept.len() + loaded.len();
-        let mut spare = Vec::new();
-        let operations = steps.iter().map(|step| {
-            let operands = step.operands.map(|operand| slot_of[operand]);
-            for operand in step.operands {
-                reads_left[operand] -= 1;
-                spare.extend(
-                    Some(slot_of[operand]).filter(|&slot| slot != 0 && reads_left[operand] == 0),
-                );
-            }
-            let result = spare.pop().unwrap_or_else(|| {
-                slots += 1;
-                slots as u32 - 1
-            });
-            slot_of[step.node] = result;
-            Operation { result, operands }
-        });
-        let operations = operations.collect();
-        let place = |signal: &Signal| Place {
-            slot: slot_of[signal.node()],
-            is_negated: is_negated[signal.node()] != signal.is_negated(),
+    /// The space that an evaluation needs.
+    pub fn scratch(&self) -> Vec<Lanes> {
+        let size = match self {
+            Self::Native(code) => code.scratch(),
+            Self::Interpreted(interpreter) => interpreter.scratch(),
         };
-        let stretches = steps.iter().map(|step| step.function).dedup_with_count();
-        Self {
-            stretches: stretches
-                .map(|(length, function)| Stretch {
-                    function,
-                    length: length as u32,
-                })
-                .collect(),
-            results: results.iter().map(place).collect(),
-            operations,
-            slots,
+        vec![Lanes::NONE; size]
+    }
+
+    /// Sets `results` from the values of the `free` nodes.
+    pub fn evaluate(&self, free: &[Lanes], results: &mut [Lanes], scratch: &mut [Lanes]) {
+        match self {
+            Self::Native(code) => code.run(free, results, scratch),
+            Self::Interpreted(interpreter) => interpreter.evaluate(free, results, scratch),
         }
-    }
-
-    pub fn operations(&self) -> usize {
-        self.operations.len()
-    }
-
-    /// All false.
-    pub fn slots(&self) -> Vec<Lanes> {
-        vec![Lanes::NONE; self.slots.next_power_of_two()]
-    }
-
-    pub fn evaluate(&self, slots: &mut [Lanes]) {
-        kernel::evaluate(&self.stretches, &self.operations, slots);
     }
 }

@@ -1,8 +1,9 @@
 use fastrand::Rng;
 use itertools::Itertools;
 
+use super::interpreter::Interpreter;
 use super::lanes::Lanes;
-use super::program::Program;
+use super::program::{Functions, Program};
 use crate::netlist::aig::{Aig, Signal};
 
 #[test]
@@ -10,7 +11,9 @@ fn a_program_computes_what_its_gates_do() {
     for seed in 0..60 {
         let rng = &mut Rng::with_seed(seed);
         let mut aig = Aig::default();
-        let free = (0..rng.usize(2..12)).map(|_| aig.free()).collect_vec();
+        let free = (0..[2, 5, 12, 300][rng.usize(..4)])
+            .map(|_| aig.free())
+            .collect_vec();
         let mut signals = [&free[..], &[Signal::TRUE]].concat();
         for _ in 0..[5, 60, 3000][rng.usize(..3)] {
             let reach = signals
@@ -24,30 +27,34 @@ fn a_program_computes_what_its_gates_do() {
                 _ => aig.ite(a, b, c),
             });
         }
-        let results = signals
-            .iter()
-            .filter(|_| rng.usize(..3) == 0)
-            .map(|signal| !*signal)
+        // Some results are free, constant or repeated.
+        let results = (0..rng.usize(..=signals.len() / 3))
+            .map(|_| signals[rng.usize(..signals.len())].negate_if(rng.bool()))
             .collect_vec();
-        let (kept, loaded) = free.split_at(free.len() / 2);
-        let program = Program::new(&aig, kept, loaded, &results);
-        let mut slots = program.slots();
-        let mut values = vec![Lanes::NONE; 1 + free.len()];
-        // The second evaluation loads only some anew.
-        for first in [1, 1 + kept.len()] {
-            for slot in first..values.len() {
-                values[slot].words = [(); 8].map(|()| rng.u64(..));
-                slots[slot] = values[slot];
-            }
-            program.evaluate(&mut slots);
-            for word in [0, 7] {
-                let expected = aig.simulate(|node| values[node].words[word]);
-                for (&signal, place) in results.iter().zip(&program.results) {
-                    assert_eq!(
-                        place.read(&slots).words[word],
-                        expected.of(signal),
-                        "seed {seed}"
-                    );
+        // The last free node is not given, and so is false.
+        let given = &free[..free.len() - 1];
+        let functions = Functions::new(&aig, given, &results);
+        for program in [
+            Program::new(&functions),
+            Program::Interpreted(Interpreter::new(&functions)),
+        ] {
+            let mut scratch = program.scratch();
+            let mut found = vec![Lanes::ALL; results.len()];
+            // The second evaluation finds what the first has left.
+            for _ in 0..2 {
+                let values = given
+                    .iter()
+                    .map(|_| Lanes {
+                        words: [(); 8].map(|()| rng.u64(..)),
+                    })
+                    .collect_vec();
+                program.evaluate(&values, &mut found, &mut scratch);
+                for word in [0, 3, 7] {
+                    let expected = aig
+                        .simulate(|node| values.get(node - 1).map_or(0, |lanes| lanes.words[word]));
+                    for (&signal, lanes) in results.iter().zip(&found) {
+                        assert_eq!(lanes.words[word], expected.of(signal), "seed {seed}");
+                    }
                 }
             }
         }
@@ -62,7 +69,9 @@ fn a_voter_and_a_multiplexer_are_one_operation_each() {
     let voted = aig.any(pairs);
     let chosen = aig.ite(select, voted, other);
     assert_eq!(
-        Program::new(&aig, &[], &[a, b, c, other, select], &[chosen]).operations(),
+        Functions::new(&aig, &[a, b, c, other, select], &[chosen])
+            .order
+            .len(),
         2
     );
 }

@@ -192,3 +192,10 @@ fn every_quantile_agrees_with_the_oracle() {
         try_seed,
     );
 }
+
+#[test]
+fn a_threshold_that_is_only_approached_is_never_crossed() {
+    for seed in [816, 1433, 2427, 3010, 3167] {
+        try_seed(seed, &mut Tally::default()).unwrap();
+    }
+}

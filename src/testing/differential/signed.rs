@@ -171,3 +171,10 @@ fn every_signed_expectation_agrees_with_the_oracle() {
         try_seed,
     );
 }
+
+#[test]
+fn a_policy_may_lead_into_states_whose_value_is_known() {
+    for seed in [1229, 4573, 7191, 9429] {
+        try_seed(seed, &mut Tally::default()).unwrap();
+    }
+}

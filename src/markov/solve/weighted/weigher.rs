@@ -1,293 +1,19 @@
-//! The best weighted sum of several totals, of which a scheduler wants some high and others low.
-//!
-//! Every run is to *stop*, in a state that offers that, and a stop may be paid for too. The solvers know no
-//! negative number, so a total that is wanted high is first turned into a cost. Let `H` bound its greatest value
-//! from above, in such a way that no step raises `H`. The *regret* of a row is by how much it falls short:
-//! `H(state) - reward - mean of H(successor)`. Along a run these add up to `H(start)` less the total. This is
-//! shaping by a potential (Ng, Harada and Russell, ICML 1999). A weighted sum of regrets and costs is then a
-//! plain least expectation, which bounds all schedulers. The scheduler that attains it is solved as a chain,
-//! once for each total.
+//! Solves the weighted sums in one arithmetic.
 
-use itertools::Itertools;
-
-use super::pass::{Pay, exactly};
-use super::real::Real;
+use super::stopping::{Origin, Rows, STOP_ROW, Stopping};
+use super::{Optimised, Payoff, Policy, Total, Weigh, Weighed};
 use crate::base::error::Result;
-use crate::base::limits::Limits;
-use crate::base::number::{Enclosed, Extended, Rational, Scalar, Signed, Slack};
+use crate::base::number::{Enclosed, Rational, Scalar, Signed, Slack};
 use crate::markov::arithmetic::{Effort, WeightCache};
 use crate::markov::choices::{Graph, NO_ROW, Process, Rules, outward};
-use crate::markov::end_components::{EndComponent, Runs, for_each_end_component};
 use crate::markov::question::Enclosure;
-use crate::markov::{Edge, Node, Order, Rewards, SparseModel, System};
-use crate::model::{WeightId, Weights};
+use crate::markov::solve::pass::{Pay, exactly};
+use crate::markov::solve::real::Real;
+use crate::markov::{Edge, Node};
+use itertools::Itertools;
 
 /// Where bounds come from a stiff solution, a row may seem worse than its state by about this share.
 const STIFF_MARGIN: f64 = 1e-9;
-
-/// The choice to stop in a state.
-#[derive(Clone, Copy)]
-pub struct Stop {
-    pub state: Node,
-    /// The positions of the [events](Payoff::Event) that it is paid for, as bits.
-    pub events: u64,
-}
-
-pub enum Payoff<'a> {
-    /// These rewards, in the states that count.
-    Rewards {
-        rewards: &'a Rewards,
-        counts: Vec<bool>,
-    },
-    /// 1 for a stop that has this event.
-    Event(usize),
-}
-
-pub struct Total<'a> {
-    pub payoff: Payoff<'a>,
-    pub maximizes: bool,
-}
-
-impl Total<'_> {
-    /// Whether a step by the row of `state` with this `number` earns anything.
-    pub fn pays(&self, system: &System, state: Node, number: usize) -> bool {
-        let Payoff::Rewards { rewards, counts } = &self.payoff else {
-            return false;
-        };
-        let (first, row) = system.row_with_number(state, number);
-        counts[state.index()] && rewards.pays(state, first..first + row.len())
-    }
-
-    /// Bounds on its value as a cost, which a scheduler wants low; or the reverse.
-    pub fn as_cost(&self, bounds: &Enclosed) -> Enclosed {
-        match self.maximizes {
-            true => bounds.negated(),
-            false => bounds.clone(),
-        }
-    }
-
-    fn top<T: Real>(&self) -> T {
-        match self.payoff {
-            Payoff::Rewards { .. } => T::INFINITY,
-            Payoff::Event(_) => T::ONE,
-        }
-    }
-}
-
-/// Hands `visit` each maximal end component in which none of `totals` earns anything.
-pub fn for_each_free_component(
-    system: &System,
-    totals: &[Total],
-    limits: &Limits,
-    visit: &mut dyn FnMut(EndComponent) -> Result<()>,
-) -> Result<()> {
-    let is_free = |state, number| !totals.iter().any(|total| total.pays(system, state, number));
-    for_each_end_component(system, &is_free, Runs::Likely, limits, visit)
-}
-
-/// What a row of a [`Stopping`] stands for.
-#[derive(Clone, Copy)]
-pub enum Origin {
-    /// The model's row with this number, which begins at the position `first` among the edges of its state.
-    Step {
-        number: u32,
-        first: u32,
-    },
-    Stop {
-        events: u64,
-    },
-}
-
-const STOP_ROW: &[Edge] = &[Edge {
-    target: Node::SAFE,
-    weight: WeightId::ONE,
-}];
-
-/// Some rows of each state. They are numbered through all states, and those of a state are consecutive.
-struct Rows {
-    system: System,
-    /// The number of the first row of each state.
-    firsts: Vec<u32>,
-    /// Of the states that the roots lead to.
-    order: Order,
-}
-
-/// A model with its stops, and without the rows after which no scheduler can be sure to stop.
-pub struct Stopping<'a> {
-    model: &'a SparseModel,
-    weights: &'a Weights,
-    limits: &'a Limits,
-    rows: Rows,
-    origins: Vec<Origin>,
-    /// The most edges in a row.
-    widest: usize,
-}
-
-/// The states in which some scheduler stops with probability 1. `stops` are sorted.
-fn sure_to_stop(system: &System, stops: &[Stop]) -> Vec<bool> {
-    let mut process = Process::new(Rules {
-        maximizes: false,
-        closed: f64::INFINITY,
-        top: f64::INFINITY,
-    });
-    process.keeps_loops = true;
-    for state in system.nodes() {
-        if stops
-            .binary_search_by_key(&state, |stop| stop.state)
-            .is_ok()
-        {
-            process.add_given(&[0.0; 2]);
-            continue;
-        }
-        for row in system.rows(state) {
-            for edge in row {
-                process.add_inner(edge.target.index() as u32, 1.0);
-            }
-            process.end_row();
-        }
-        process.end_state();
-    }
-    Graph::new(&process).finite()
-}
-
-impl<'a> Stopping<'a> {
-    /// `model` must have no unknown mass. Its initial states are the roots.
-    pub fn new(
-        model: &'a SparseModel,
-        weights: &'a Weights,
-        mut stops: Vec<Stop>,
-        limits: &'a Limits,
-    ) -> Result<Self> {
-        stops.sort_by_key(|stop| stop.state);
-        let is_sure = sure_to_stop(&model.system, &stops);
-        let mut stops = stops.into_iter().peekable();
-        let mut system = System::default();
-        let mut firsts = Vec::new();
-        let mut origins = Vec::new();
-        let mut widest = 1;
-        let mut edges = Vec::new();
-        let mut splits = Vec::new();
-        for state in model.nodes() {
-            limits.check()?;
-            firsts.push(origins.len() as u32);
-            splits.clear();
-            let mut add = |row: &[Edge], origin| {
-                splits.extend((!edges.is_empty()).then_some(edges.len() as u32));
-                edges.extend_from_slice(row);
-                origins.push(origin);
-                widest = widest.max(row.len());
-            };
-            while let Some(Stop { events, .. }) = stops.next_if(|stop| stop.state == state) {
-                add(STOP_ROW, Origin::Stop { events });
-            }
-            let mut first = 0;
-            for (number, row) in (0..).zip(model.system.rows(state)) {
-                if !row.is_empty() && row.iter().all(|edge| is_sure[edge.target.index()]) {
-                    add(row, Origin::Step { number, first });
-                }
-                first += row.len() as u32;
-            }
-            let node = system.add_state();
-            system.set_rows(node, edges.drain(..), &splits, None);
-        }
-        let roots = model.system.initial.iter().copied();
-        let order = Order::new(&system, roots.filter(|root| is_sure[root.index()]), limits)?;
-        Ok(Self {
-            model,
-            weights,
-            limits,
-            rows: Rows {
-                system,
-                firsts,
-                order,
-            },
-            origins,
-            widest,
-        })
-    }
-
-    /// Whether some scheduler stops with probability 1 from `state`.
-    pub fn can_stop(&self, state: Node) -> bool {
-        !self.rows.system.row(state).is_empty()
-    }
-
-    /// What the `policy` does in a state that it can lead to.
-    pub fn origin(&self, policy: &Policy, state: Node) -> Origin {
-        self.origins[(self.rows.firsts[state.index()] + policy.taken[state.index()]) as usize]
-    }
-
-    /// Gets ready to weigh `totals`: in doubles with a `tolerance`, and else in fractions. `None` if doubles do
-    /// not suffice.
-    pub fn weigher(
-        &'a self,
-        totals: &'a [Total<'a>],
-        tolerance: Option<f64>,
-    ) -> Result<Option<Box<dyn Weigh + 'a>>> {
-        fn boxed<'a>(weigher: impl Weigh + 'a) -> Box<dyn Weigh + 'a> {
-            Box::new(weigher)
-        }
-        Ok(match tolerance {
-            Some(tolerance) => Weigher::<f64>::new(self, totals, tolerance)?.map(boxed),
-            None => Weigher::<Extended<Rational>>::new(self, totals, 0.0)?.map(boxed),
-        })
-    }
-}
-
-impl Rows {
-    /// Those of `state`, each after its number.
-    fn of(&self, state: Node) -> impl Iterator<Item = (usize, &[Edge])> {
-        (self.firsts[state.index()] as usize..).zip(self.system.rows(state))
-    }
-
-    /// The chain in which each state has the row at its position among `taken`.
-    fn under(&self, taken: &[u32], roots: &[Node], limits: &Limits) -> Result<Self> {
-        let mut system = System::default();
-        for state in self.system.nodes() {
-            let (_, row) = (self.system).row_with_number(state, taken[state.index()] as usize);
-            let node = system.add_state();
-            system.set_row(node, row);
-        }
-        let roots = roots
-            .iter()
-            .copied()
-            .filter(|&root| !system.row(root).is_empty());
-        Ok(Self {
-            firsts: self
-                .firsts
-                .iter()
-                .zip(taken)
-                .map(|(first, row)| first + row)
-                .collect(),
-            order: Order::new(&system, roots, limits)?,
-            system,
-        })
-    }
-}
-
-/// What one weighted sum shows of a root.
-pub struct Weighed {
-    /// No scheduler has a lower weighted sum of the [costs](Total::as_cost).
-    pub least: Signed,
-    /// The costs under a scheduler that comes close to that.
-    pub attained: Vec<Enclosed>,
-}
-
-/// A scheduler without memory, which stops.
-pub struct Policy {
-    /// For each state, the position of its row.
-    taken: Vec<u32>,
-}
-
-pub struct Optimised {
-    /// That of a root that cannot stop means nothing.
-    pub roots: Vec<Weighed>,
-    pub policy: Policy,
-}
-
-pub trait Weigh {
-    /// `None` if the arithmetic does not suffice. No weight may be negative.
-    fn weigh(&mut self, weights: &[Rational]) -> Result<Option<Optimised>>;
-}
 
 /// A total, row by row. An amount is that of one step, times the weight of its row.
 struct Amounts<T> {
@@ -297,7 +23,7 @@ struct Amounts<T> {
     potentials: Vec<Signed>,
 }
 
-struct Weigher<'a, T> {
+pub(super) struct Weigher<'a, T> {
     stopping: &'a Stopping<'a>,
     totals: &'a [Total<'a>],
     amounts: Vec<Amounts<T>>,
@@ -306,7 +32,7 @@ struct Weigher<'a, T> {
 }
 
 impl<'a, T: Real> Weigher<'a, T> {
-    fn new(
+    pub(super) fn new(
         stopping: &'a Stopping<'a>,
         totals: &'a [Total<'a>],
         tolerance: f64,
