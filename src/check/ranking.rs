@@ -120,6 +120,11 @@ pub fn rank(
     settings: &Settings,
     outcome: &mut Outcome,
 ) -> Result<()> {
+    if job.chain.inputs() == 0 {
+        // No site is among what the property depends on.
+        outcome.ranking = Some(ranking(sites, vec![Effect::none(); sites.len()]));
+        return Ok(());
+    }
     let question = Question {
         demand: Demand::Precision(job.precision),
         ..job.question.clone()

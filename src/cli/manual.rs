@@ -5,7 +5,8 @@ use std::io;
 use clap::CommandFactory;
 use clap_mangen::Man;
 
-use super::Arguments;
+use super::options::HEADINGS;
+use super::{Arguments, EXAMPLES, EXIT_CODES};
 use crate::base::error::{Error, Result};
 
 pub fn completions(shell: clap_complete::Shell) -> String {
@@ -20,7 +21,9 @@ pub fn page() -> Result<String> {
 }
 
 fn render() -> io::Result<String> {
-    let mut command = Arguments::command().disable_help_subcommand(true);
+    let mut command = Arguments::command()
+        .disable_help_subcommand(true)
+        .after_help(format!("{EXAMPLES}\n\n{EXIT_CODES}"));
     command.build();
     let main = Man::new(command.clone());
     let mut page = Vec::new();
@@ -32,7 +35,9 @@ fn render() -> io::Result<String> {
         let title = format!(".SH \"PIC3 {}\"\n", subcommand.get_name().to_uppercase());
         // The options for settings are described once, above.
         let own = subcommand.clone().mut_args(|argument| {
-            let shared = argument.get_help_heading() == Some(super::options::HEADING);
+            let shared = argument
+                .get_help_heading()
+                .is_some_and(|heading| HEADINGS.contains(&heading));
             let hidden = shared || argument.is_hide_set() || argument.is_global_set();
             argument.hide(hidden)
         });

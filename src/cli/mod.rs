@@ -32,23 +32,29 @@ use crate::check::settings::Settings;
 use crate::model::Context;
 use options::Options;
 
-const EPILOGUE: &str = "\
+const EXAMPLES: &str = "\
 Examples:
-  pic3 model.pm model.props --const N=16,p=0.7
-  pic3 model.pm --prop 'P<1e-7 [F \"bad\"]'
-  pic3 design.v --reset rst=1:2 --flip '*=1e-15' --prop 'T=? [F \"bad\"]' --clock 200MHz
-  pic3 --sat libcadical.so model.cnf
+  Bound the probability that a protocol fails:
+    pic3 model.pm --const N=16 --prop 'P=? [F \"bad\"]'
+  Find which flip-flops of a design can do harm, and how often:
+    pic3 campaign core.v --reset rst=1:2 --rate '*=0.72FIT' --report core.html
+  Check a model with another SAT solver:
+    pic3 --sat libcadical.so model.cnf";
 
+const HELP: &str = "{about}\n\n{before-help}{usage-heading} {usage}\n\n{all-args}{after-help}";
+
+const EXIT_CODES: &str = "\
 Exit codes:
   0  every property holds or has its value
   1  a property is violated
   2  wrong call, error in the model, or unsupported property
   3  undecided within the limits
-  4  a back end could not be loaded or failed";
+  4  a back end could not be loaded or failed, or pic3 found a bug of its own";
 
-/// Proves bounds on the probability that a Markov chain reaches a bad state
+/// Proves bounds on the probability that a Markov model or a circuit fails
 #[derive(Parser)]
-#[command(name = "pic3", version, after_help = EPILOGUE)]
+#[command(name = "pic3", version, help_template = HELP)]
+#[command(before_help = EXAMPLES, after_help = EXIT_CODES)]
 #[command(arg_required_else_help = true, subcommand_negates_reqs = true)]
 #[command(override_usage = "pic3 [OPTIONS] <MODEL> [PROPERTIES]\n       pic3 <COMMAND> ...")]
 struct Arguments {

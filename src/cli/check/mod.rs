@@ -26,10 +26,10 @@ use crate::report::{Files, Heading};
 #[derive(clap::Args, Clone, Default, PartialEq)]
 #[group(id = "check")]
 pub struct Arguments {
-    /// A PRISM, JANI, Verilog, AIGER, BTOR2, CNF or explicit model; - is standard input
+    /// A PRISM, JANI, CNF or explicit model, a Verilog or VHDL design, or a netlist; - is standard input
     #[arg(required = true)]
     pub model: Option<PathBuf>,
-    /// A file of properties, and any further Verilog files (.v, .sv)
+    /// A file of properties, and any further files of a design
     #[arg(value_name = "PROPERTIES")]
     files: Vec<PathBuf>,
     /// A property or its name; repeatable [default: all given, else P=? [F "bad"]]

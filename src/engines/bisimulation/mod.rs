@@ -84,11 +84,10 @@ const PROGRAM_WEIGHT: f64 = 1.0 / 8.0;
 /// Evidence about single states of a program is easier to read, so the other engines get this much longer.
 const PROOF_DELAY: Work = 20;
 /// A program whose diagrams hold this many states for each step that they took is worth eight ninths of
-/// the time. That ends at a class for so many states, or else at the nearer of these numbers of classes.
+/// the time, until it has so many classes.
 const PROMISING_STATES: f64 = 4.0;
 const PROMISING_DISCOUNT: f64 = PROGRAM_WEIGHT / 8.0;
-const CLASS_STATES: f64 = 32768.0;
-const PROMISING_CLASSES: [usize; 2] = [256, 4096];
+const PROMISING_CLASSES: usize = 4096;
 
 /// With more inputs, the successors of one state may take the guided search longer than this engine
 /// needs for all. So it goes first, for about as long as its first guesses take.
@@ -98,7 +97,7 @@ const CIRCUIT_LEAD: Work = 50 * MILLISECOND;
 /// Whether the states are those of a circuit, and their probabilities matter. IC3 does better where
 /// only a path is asked for.
 fn suits(job: Job) -> bool {
-    let is_qualitative = matches!(&job.question.demand, Demand::Threshold(_, it) if it.is_int())
+    let is_qualitative = matches!(&job.question.demand, Demand::Threshold(_, threshold) if threshold.is_int())
         && job.question.measure.is_none();
     job.chain.inputs() > 0 && !is_qualitative
 }
@@ -227,7 +226,6 @@ fn run(
         turn,
         watch: &watch,
         is_promising: &is_promising,
-        promising_classes: PROMISING_CLASSES[0],
         search: Search::default(),
         effects: Vec::new(),
     };
@@ -251,7 +249,6 @@ struct Classes<'a> {
     turn: &'a dyn Turn,
     watch: Watch<'a>,
     is_promising: &'a AtomicBool,
-    promising_classes: usize,
     search: Search,
     effects: Vec<Effect>,
 }
@@ -309,8 +306,6 @@ impl<'a> Classes<'a> {
             states = found,
             "reachable states for classes"
         );
-        self.promising_classes =
-            ((found / CLASS_STATES) as usize).clamp(PROMISING_CLASSES[0], PROMISING_CLASSES[1]);
         if self.meets_error(dynamics, &mut view, around)? {
             return Ok(());
         }
@@ -336,7 +331,7 @@ impl<'a> Classes<'a> {
             partition.refine(view)?;
             tracing::trace!(steps = view.store.steps(), "{} classes", partition.len());
             self.is_promising
-                .fetch_and(partition.len() < self.promising_classes, Relaxed);
+                .fetch_and(partition.len() < PROMISING_CLASSES, Relaxed);
         }
         Some(partition)
     }

@@ -268,7 +268,7 @@ impl<'a> Rounds<'a> {
             .explorer
             .expand_state(node, cutoff, is_trapped, &pace)? as u64;
         let depth = self.depths.get(node.index()).copied().unwrap_or(0);
-        self.note_new_states(depth + 1);
+        self.note_new_states(depth.saturating_add(1));
         // The switch takes no step.
         if let Some(copy) = self.explorer.model.system.switch(node)
             && let Some(known) = self.depths.get_mut(copy.index())

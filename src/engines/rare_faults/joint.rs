@@ -23,6 +23,9 @@ const MOST_CYCLES: usize = 256;
 /// The work of the first SAT call, for each gate of the circuit. It doubles whenever it is not enough.
 const FIRST_CALL_PER_GATE: u64 = 4000;
 
+/// A solver's work is counted by its conflicts, and each takes as long again for so many gates.
+const GATES_PER_SLOWNESS: usize = 150_000;
+
 /// One cycle of the unrolling.
 struct Cycle {
     /// In the order of the subject's.
@@ -96,13 +99,16 @@ impl<'a> JointSearch<'a> {
 
     /// Makes one SAT call, and gives a scenario for each fault that has turned out to fail.
     pub fn advance(&mut self, sweeper: &mut Sweeper) -> Result<Vec<(usize, Scenario)>> {
+        let slowness = 1 + (self.aig.gates().len() / GATES_PER_SLOWNESS) as u64;
+        let before = sweeper.spent();
         let answer = match self.fails {
             Signal::FALSE => Some(false),
-            fails => self
-                .solver
-                .is_possible_within(&self.aig, &[fails], self.call_work)?,
+            fails => {
+                self.solver
+                    .is_possible_within(&self.aig, &[fails], self.call_work / slowness)?
+            }
         };
-        sweeper.spend(0)?;
+        sweeper.spend((slowness - 1) * (sweeper.spent() - before))?;
         match answer {
             Some(true) => return self.harvest(sweeper),
             Some(false) => self.fails = Signal::FALSE,

@@ -12,6 +12,8 @@ use super::x86::{self, Address, Area, Assembler, Code, Operand, REGISTERS, Regis
 
 /// A value is worth a register if it is read again within so many steps.
 const SOON: u32 = 48;
+/// So many steps take about half a megabyte of code.
+const MANY_STEPS: usize = 25_000;
 const NEVER: u32 = u32::MAX;
 
 /// One function of some earlier values.
@@ -72,7 +74,7 @@ pub fn compile(functions: &Functions) -> Option<Code> {
             .map(|leaf| std::mem::replace(&mut values[leaf as usize].next_read, position as u32));
     }
     let mut compiler = Compiler {
-        assembler: Assembler::default(),
+        assembler: Assembler::new(steps.len() > MANY_STEPS),
         values,
         nodes: [0; REGISTERS],
         next_reads: [NEVER; REGISTERS],

@@ -15,7 +15,13 @@ fn a_program_computes_what_its_gates_do() {
             .map(|_| aig.free())
             .collect_vec();
         let mut signals = [&free[..], &[Signal::TRUE]].concat();
-        for _ in 0..[5, 60, 3000][rng.usize(..3)] {
+        // The first is long enough to prefetch its own code.
+        let gates = if seed == 0 {
+            100_000
+        } else {
+            [5, 60, 3000][rng.usize(..3)]
+        };
+        for _ in 0..gates {
             let reach = signals
                 .len()
                 .saturating_sub([4, usize::MAX][rng.usize(..2)]);
@@ -28,7 +34,7 @@ fn a_program_computes_what_its_gates_do() {
             });
         }
         // Some results are free, constant or repeated.
-        let results = (0..rng.usize(..=signals.len() / 3))
+        let results = (0..signals.len() / 3)
             .map(|_| signals[rng.usize(..signals.len())].negate_if(rng.bool()))
             .collect_vec();
         // The last free node is not given, and so is false.

@@ -55,6 +55,12 @@ const TERNARY_LOGIC: Opcode = Opcode {
 };
 /// `vzeroupper`, which spares older instructions a delay, and `ret`.
 const EPILOGUE: [u8; 4] = [0xc5, 0xf8, 0x77, 0xc3];
+/// `prefetcht1` at an address after the instruction's own, which follows. It reads nothing, so that need not exist.
+const PREFETCH: [u8; 3] = [0x0f, 0x18, 0x15];
+/// A processor fetches instructions only just ahead of itself, which makes code beyond its caches four times as slow. So
+/// each cache line of long code asks for the one that comes so many bytes later.
+const PREFETCH_DISTANCE: u32 = 8192;
+const CACHE_LINE: usize = 64;
 /// A displacement has 31 bits.
 const MOST_SLOTS: usize = i32::MAX as usize / size_of::<Lanes>();
 
@@ -66,14 +72,24 @@ pub fn is_supported() -> bool {
     false
 }
 
-#[derive(Default)]
 pub struct Assembler {
     bytes: Vec<u8>,
+    /// At this length the next prefetch is due.
+    next_prefetch: usize,
     /// By [`Area`], the vectors that it must have.
     sizes: [usize; 3],
 }
 
 impl Assembler {
+    /// `is_long` says that the code will not fit the processor's second cache beside its data.
+    pub fn new(is_long: bool) -> Self {
+        Self {
+            bytes: Vec::new(),
+            next_prefetch: if is_long { 0 } else { usize::MAX },
+            sizes: [0; 3],
+        }
+    }
+
     pub fn load(&mut self, register: Register, source: Operand) {
         self.instruction(LOAD, register, 0, source);
     }
@@ -90,6 +106,11 @@ impl Assembler {
     }
 
     fn instruction(&mut self, opcode: Opcode, first: Register, second: Register, third: Operand) {
+        if self.bytes.len() >= self.next_prefetch {
+            self.bytes.extend(PREFETCH);
+            self.bytes.extend(PREFETCH_DISTANCE.to_le_bytes());
+            self.next_prefetch += CACHE_LINE;
+        }
         let last = match third {
             Operand::Register(register) => register,
             // rdi, rsi and rdx.

@@ -178,3 +178,10 @@ fn try_seed(seed: u64, tally: &mut Tally) -> Result<(), String> {
 fn every_fall_is_that_of_the_circuit_without_the_site() {
     try_seeds(100, &["harmless sites", "falls"], try_seed);
 }
+
+#[test]
+fn a_property_that_depends_on_no_input_has_a_ranking_too() {
+    for seed in [121, 250] {
+        try_seed(seed, &mut Tally::default()).unwrap();
+    }
+}
