@@ -145,13 +145,20 @@ def speed(with_verilator: bool) -> str:
     return markdown(header + (["Verilator", "ratio"] if with_verilator else []), rows)
 
 
+def exact_share(design: str) -> float:
+    """From the suite's probability of failing under flips of 1e-15, which a listing has settled."""
+    lines = map(json.loads, (SUITE / "netlists/bounds.jsonl").read_text().splitlines())
+    [line] = [line for line in lines if line["model"] == f"netlists/{design}.aig"]
+    middle = sum(map(float, line["between"])) / 2
+    return float(middle / (1e-15 * CYCLES * line["latches"]))
+
+
 def coverage(seeds: int) -> str:
-    """The true share is taken from one run whose interval is twenty times as narrow."""
+    """How often the interval of the total share misses the exact one."""
     rows = []
     for design in ("b05", "b10"):
         model = SUITE / f"netlists/{design}.aig"
-        long = campaign(model, "--no-proofs", "--runs", 20_000_000, "--seed", seeds)
-        truth = sum(long.result["total"]["undetected"]) / 2
+        truth = exact_share(design)
         misses = 0
         for seed in range(seeds):
             run = campaign(model, "--no-proofs", "--confidence=0.9", "--seed", seed)
@@ -159,7 +166,7 @@ def coverage(seeds: int) -> str:
             misses += not lower <= truth <= upper
         # Three standard deviations above the mean of a binomial count.
         allowed = math.floor(0.1 * seeds + 3 * math.sqrt(0.09 * seeds))
-        rows.append([design, f"{float(truth):.4f}", seeds, misses, allowed])
+        rows.append([design, f"{truth:.4f}", seeds, misses, allowed])
     return markdown(["design", "share", "seeds", "misses", "chance allows"], rows)
 
 
