@@ -129,7 +129,7 @@ def main() -> None:
     harness.publish("competition", table, arguments.update)
     harness.publish("competition-summary", summary(results), arguments.update)
     if arguments.update:
-        draw_cactus(results, arguments.limit, harness.PROJECT / "docs/competition.svg")
+        draw_cactus(results, arguments.limit, harness.PROJECT / "docs/benchmarks/competition.svg")
     journal.close()
 
 

@@ -237,7 +237,7 @@ def publish(name: str, table: str, update: bool = False) -> None:
         return
     start = f"<!-- table: {name} -->\n"
     marked = re.compile(re.escape(start) + ".*?<!-- end -->", re.DOTALL)
-    pages = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+    pages = [PROJECT / "README.md", *sorted((PROJECT / "docs/benchmarks").glob("*.md"))]
     pages = [page for page in pages if page.is_file() and marked.search(page.read_text())]
     if not pages:
         print(f"warning: no page has a place for the table `{name}`", file=sys.stderr)

@@ -53,7 +53,7 @@ def main() -> None:
         method = f"{len(runs)} runs, {arguments.jobs} at a time, on {processor()}."
         harness.publish("solver-study", "\n\n".join([*tables, method]), arguments.update)
         if arguments.update:
-            shutil.copy(out / "cactus.svg", harness.PROJECT / "docs/solver-study.svg")
+            shutil.copy(out / "cactus.svg", harness.PROJECT / "docs/benchmarks/solver-study.svg")
 
 
 if __name__ == "__main__":

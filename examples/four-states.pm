@@ -1,4 +1,4 @@
-// The smallest chain that shows every step of the backward search (docs/backward.md).
+// The smallest chain that shows every step of the backward search (docs/internals/backward.md).
 // A job is either served at once or queued. A queued job is served, waits, or is lost.
 // It is lost with probability 1/2 * (1/5) / (1 - 1/2) = 1/5.
 dtmc

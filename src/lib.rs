@@ -21,7 +21,7 @@
 //! # Ok::<(), pic3::Error>(())
 //! ```
 //!
-//! `docs/architecture.md` has a map of the inside.
+//! `docs/internals/architecture.md` has a map of the inside.
 
 #![warn(missing_docs)]
 mod api;

@@ -247,7 +247,7 @@ fn a_witness_names_every_raised_property_and_a_waveform_shows_whole_buses() {
 
 /// Synthesises `verilog` by the script in the manual, with `options` for `write_aiger`.
 fn synthesise(verilog: &str, options: &str) -> Option<tempfile::TempDir> {
-    let manual = fs::read_to_string(project("docs/circuits.md")).unwrap();
+    let manual = fs::read_to_string(project("docs/reference/circuits.md")).unwrap();
     let mut blocks = manual.split("```");
     let script = blocks.find(|block| block.trim().starts_with("read_verilog"));
     let script = script.unwrap().replace("-symbols", options);

@@ -94,5 +94,6 @@ for origin in $origins; do
     expect 0 '_pic3' completions bash
     expect 0 '.TH' man
     [ -z "$(ls -A)" ] || fail "pic3 left files in the working folder"
+    HOME=$home "$project/tests/readme.sh" "$prefix/bin:$PATH"
     echo "install: $origin works"
 done

@@ -1,4 +1,4 @@
-//! Imports point one way: down the list of layers in `docs/architecture.md`.
+//! Imports point one way: down the list of layers in `docs/internals/architecture.md`.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -11,7 +11,7 @@ fn project(path: &str) -> PathBuf {
 
 /// The modules of each row of the table, from the top. A module may import those of later rows.
 fn layers() -> Vec<Vec<String>> {
-    let page = fs::read_to_string(project("docs/architecture.md")).unwrap();
+    let page = fs::read_to_string(project("docs/internals/architecture.md")).unwrap();
     let table = page.split("\n## ").find(|part| part.starts_with("Layers"));
     let rows = table
         .unwrap()
@@ -67,7 +67,7 @@ fn place<'a>(layers: &'a [Vec<String>], path: &str) -> (usize, &'a str) {
     let modules = rows.flat_map(|(row, names)| names.iter().map(move |name| (row, name.as_str())));
     let holds = |(_, name): &(_, &str)| format!("{path}::").starts_with(&format!("{name}::"));
     let found = modules.filter(holds).max_by_key(|(_, name)| name.len());
-    found.unwrap_or_else(|| panic!("`{path}` is in no layer of docs/architecture.md"))
+    found.unwrap_or_else(|| panic!("`{path}` is in no layer of docs/internals/architecture.md"))
 }
 
 fn upward(layers: &[Vec<String>], path: &[&str], code: &str) -> Vec<String> {

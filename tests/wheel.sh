@@ -28,11 +28,10 @@ rm -rf source
 "$python" -m pip --python fresh/bin/python install --quiet --no-index pic3-*.whl
 fresh/bin/python -c 'import pic3'
 
-# With its extra, and nothing else on the path, it reads Verilog.
+# With its extra, and nothing else on the path, it runs the README's commands.
 "$python" -m pip --python fresh/bin/python install --quiet --constraint "$project/scripts/requirements.txt" \
     "$(echo pic3-*.whl)[verilog]"
-(cd "$project/examples/scrambler" && PATH=/nowhere "$work/fresh/bin/pic3" bench.v --reset rst=1:2 --flip '*=1e-15' \
-    --flip 'golden.*=0' --prop 'T=? [F "bad"]' --clock 200MHz --rank-faults --set verilog.cache=false) | grep -q 'failure rate'
+"$project/tests/readme.sh" "$work/fresh/bin"
 
 # The tools of the tests are borrowed, and come after the package on the path.
 packages() {

@@ -1,4 +1,4 @@
-# From Verilog to a failure rate. docs/hardware.md tells the story, and pic3.toml has the settings.
+# From Verilog to a failure rate. pic3.toml has the settings.
 #
 #   make rank HARDEN=0   the failure rate of the unprotected design, and what causes it
 #   make rank            the same for the hardened one

@@ -49,17 +49,18 @@ def test_the_notebook_runs(examples):
     assert "'retries': '18'" in shown[-1]["text/plain"]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/reference/python.md"])
 def test_the_examples_of_the_manual_run(page, examples):
     Path("examples").symlink_to(examples)
     blocks = re.findall(r"```python\n(.*?)```", (examples.parent / page).read_text(), re.DOTALL)
     assert "value" in run(sys.executable, "-c", "\n".join(blocks))
 
 
-def test_the_plot_of_the_readme_is_what_its_command_writes(examples):
+def test_the_plot_of_the_manual_is_what_its_command_writes(examples):
     Path("examples").symlink_to(examples)
-    Path("docs").mkdir()
-    line = re.search(r"^pic3 (.* --plot (\S+))$", (examples.parent / "README.md").read_text(), re.M)
+    tutorials = examples.parent / "docs/tutorials"
+    text = (tutorials / "protocol.md").read_text()
+    line = re.search(r"^\$ pic3 (.* --plot link.svg)", text, re.M)
     run(*COMMANDS[0], *shlex.split(line[1]))
-    own, kept = (path.read_text() for path in (Path(line[2]), examples.parent / line[2]))
+    own, kept = (path.read_text() for path in (Path("link.svg"), tutorials / "link.svg"))
     assert re.sub("<title>.*</title>", "", own) == re.sub("<title>.*</title>", "", kept)

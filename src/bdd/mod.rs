@@ -12,7 +12,7 @@
 //!
 //! The leaves of an [`Mtbdd`] are [vectors] of rationals, of which false and true are 0 and 1.
 //!
-//! `docs/architecture.md` says why this is not a library.
+//! `docs/internals/architecture.md` says why this is not a library.
 
 mod apply;
 mod listed;

@@ -1,4 +1,4 @@
-//! The certificate of a campaign's safe faults. `docs/certificates.md` defines its lines.
+//! The certificate of a campaign's safe faults. `docs/internals/file-formats.md` defines its lines.
 
 use std::io::Write;
 use std::path::Path;

@@ -1,4 +1,4 @@
-//! Fault campaigns: a proved status and measured shares for every fault of one design. `docs/campaigns.md` has the method.
+//! Fault campaigns: a proved status and measured shares for every fault of one design. `docs/internals/simulation.md` has the method.
 //!
 //! | file | holds |
 //! | --- | --- |

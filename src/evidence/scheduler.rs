@@ -1,5 +1,5 @@
 //! A scheduler that attains the bound, its file, and the chain that it leaves of the model.
-//! `docs/choices.md` defines the file.
+//! `docs/internals/file-formats.md` defines the file.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::io::{self, Write};

@@ -140,7 +140,7 @@ fn a_cancelled_array_is_resumed_by_the_same_lines() {
     let Some(cluster) = Cluster::start() else {
         return;
     };
-    let manual = fs::read_to_string(common::project("docs/studies.md")).unwrap();
+    let manual = fs::read_to_string(common::project("docs/reference/studies.md")).unwrap();
     let lines = manual
         .split("```")
         .find(|block| block.contains("sbatch"))

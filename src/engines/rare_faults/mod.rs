@@ -2,7 +2,7 @@
 //!
 //! It carries the idea of pIC3 over from states to faults. If no run fails without a fault, the probability of failing
 //! is at most that of any fault. Each proof then takes sets of faults out of that sum, each failing run adds to a lower
-//! bound, and in a small circuit a listing closes the gap. `docs/faults.md` has the method.
+//! bound, and in a small circuit a listing closes the gap. `docs/internals/faults.md` has the method.
 //!
 //! | file | holds |
 //! | --- | --- |

@@ -1,4 +1,4 @@
-//! Certificates about rare faults: an [`Argument`], line by line. `docs/certificates.md` defines the lines.
+//! Certificates about rare faults: an [`Argument`], line by line. `docs/internals/file-formats.md` defines the lines.
 
 use std::io::{self, Write};
 use std::path::Path;

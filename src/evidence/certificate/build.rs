@@ -154,7 +154,11 @@ pub fn header(
     Ok(header)
 }
 
+/// The error for a result whose certificate the checker rejects. It may have met an error of the model that the search did not.
 pub fn uncertified(objection: &str) -> Error {
+    if objection.starts_with(super::check::MODEL_ERROR) {
+        return Error::input(objection);
+    }
     Error::backend(format!("the result cannot be certified: {objection}"))
         .note("do not trust it; the SAT solver or pic3 is at fault")
 }

@@ -1,4 +1,4 @@
-//! The part of a certificate that says what its classes are. `docs/certificates.md` defines it.
+//! The part of a certificate that says what its classes are. `docs/internals/file-formats.md` defines it.
 
 use std::io::{self, Write};
 

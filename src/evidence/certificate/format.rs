@@ -1,4 +1,4 @@
-//! Writes a certificate, line by line. `docs/certificates.md` defines the format.
+//! Writes a certificate, line by line. `docs/internals/file-formats.md` defines the format.
 
 use std::fmt;
 use std::io::{self, Write};

@@ -223,3 +223,8 @@ fn every_interval_of_the_engine_for_rare_faults_holds_the_value() {
     ];
     try_seeds(120, &expected, trial);
 }
+
+#[test]
+fn a_design_that_cannot_fail_gets_the_bound_0_beside_a_rare_input() {
+    trial(4845, &mut Tally::default()).unwrap();
+}

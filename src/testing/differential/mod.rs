@@ -9,6 +9,7 @@
 //! | `quantiles` | a DTMC, CTMC or MDP, and the bound at which a probability crosses a threshold |
 //! | `signed` | such a model, with a reward that is negative in one state |
 //! | `faults` | a protected circuit beside its twin, for the engine for rare faults alone |
+//! | `campaigns` | a small design with one kind of fault, and the status and the shares of each site |
 //! | `rankings` | a circuit with flips, and what each of them adds to the result |
 //!
 //! `PIC3_DIFFERENTIAL=FIRST..END` picks the seeds.

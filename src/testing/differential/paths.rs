@@ -60,7 +60,8 @@ impl Trial<'_> {
             ("traps.enlarge", &["true", "false"]),
             ("guided.sweep-after", &["0", "4096"]),
             ("classes.lead", &["0", "0", "3"]),
-            ("split.lead", &["0", "0", "60000"]),
+            // Split steps may never finish a stiff chain, so the others must get their turn.
+            ("split.lead", &["0", "0", "500"]),
             ("counters.lead", &["0", "0", "60000"]),
         ];
         let mut draw = |values: &[&'static str]| values[self.rng.usize(..values.len())];
@@ -310,4 +311,9 @@ fn every_route_agrees_with_the_best_scheduler() {
     try_seeds(QUICK_SEEDS, &COMPARISONS, |seed, tally| {
         try_seed(seed, true, tally)
     });
+}
+
+#[test]
+fn an_error_that_only_the_certificate_meets_is_one_of_the_model() {
+    try_seed(6127, false, &mut Tally::default()).unwrap();
 }

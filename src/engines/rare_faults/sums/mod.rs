@@ -14,7 +14,6 @@ mod compound;
 mod cuts;
 mod failures;
 
-use crate::netlist::tolerance::Proofs;
 use rustc_hash::FxHashMap;
 
 use super::listing::Evaluation;
@@ -23,6 +22,8 @@ use crate::engines::argument::Argument;
 use crate::markov::{Enclosure, Extremes, Question};
 use crate::model::circuit::FaultModel;
 use crate::model::{Extent, Measure, Optimum, Steps};
+use crate::netlist::aig::Signal;
+use crate::netlist::tolerance::Proofs;
 use blocks::{Blocks, Failing, Linear};
 use compound::one_minus_exp;
 pub use cuts::Rates;
@@ -259,6 +260,9 @@ impl<'a> Sums<'a> {
                 anywhere.map_or(Signed::Infinite, |time| blocks.greatest_time(&time).into());
             return Enclosed::new(blocks.least_time().max(self.least_time.clone()), upper);
         };
+        if self.model.subject.marks.fails == Signal::FALSE {
+            return Enclosed::exactly(0);
+        }
         let exposed = cycles.map(|cycles| exposed_cycles(self.model, cycles));
         let mut upper = self.any_cut_set(&self.cuts.all, exposed.as_ref());
         let mut lower = self.failures.chance_from_the_start(extreme, without);

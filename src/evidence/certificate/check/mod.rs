@@ -51,6 +51,9 @@ use crate::model::{Chain, Measure, Optimum, Steps, delayed};
 pub(super) use initial::Range;
 use rows::Rows;
 
+/// So begins the reason of a rejection that is no fault of the certificate.
+pub(super) const MODEL_ERROR: &str = "the model has an error";
+
 pub enum Failure {
     /// The certificate does not justify its claim, for this reason.
     Rejected(String),

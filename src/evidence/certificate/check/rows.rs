@@ -3,6 +3,7 @@
 //! Every successor gets a *slot*: that of a listed state, or one of four that stand for the rest.
 //! The slots index vectors of bounds.
 
+use super::MODEL_ERROR;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::super::{Number, Proof, Row};
@@ -67,7 +68,7 @@ pub struct Rows<'a> {
 /// A model with an error in a state of the proof does not have the claimed probability.
 pub fn rejection(error: Error) -> Failure {
     match error.kind() {
-        ErrorKind::Input => Failure::Rejected(format!("the model has an error: {error}")),
+        ErrorKind::Input => Failure::Rejected(format!("{MODEL_ERROR}: {error}")),
         _ => Failure::Error(error),
     }
 }

@@ -5,6 +5,7 @@
 //! negative entry, so a ratio between two of these that holds in all states holds in all later
 //! steps too. That bounds the steps that are not taken.
 
+use super::MODEL_ERROR;
 use itertools::Itertools;
 
 use super::{Judged, reject};
@@ -301,7 +302,7 @@ pub fn values(
             .clone()
             .any(|state| reached[state] && flags[state] & ERRONEOUS != 0)
         {
-            return reject("the model has an error in a state that can be reached".into());
+            return reject(format!("{MODEL_ERROR} in a state that can be reached"));
         }
         moves
             .iter_mut()
