@@ -113,6 +113,24 @@ fn statuses_shares_and_rates_are_those_of_the_closed_form() {
 }
 
 #[test]
+fn faults_on_nets_have_the_shares_of_the_closed_form() {
+    // `data` shows a cycle later, so two of its values count. The gate `g5` is always 0.
+    for (kind, of_input, of_gate) in [
+        ("stuck-at-0", 0.75, 0.0),
+        ("stuck-at-1", 0.75, 1.0),
+        ("glitch", 1.0, 1.0),
+    ] {
+        let result = Bench::small().result(&format!(
+            "--cycles 2 --fault {kind} --nets * --confidence 0.9999"
+        ));
+        assert_holds(&fault(&result, "data")["undetected"], of_input);
+        assert_holds(&fault(&result, "g5")["undetected"], of_gate);
+        let status = if of_gate == 0.0 { "safe" } else { "dangerous" };
+        assert_eq!(fault(&result, "g5")["status"], status);
+    }
+}
+
+#[test]
 fn a_budget_decides_the_exit_code() {
     let bench = Bench::small();
     for (options, code) in [
