@@ -13,6 +13,8 @@ use crate::netlist::{Netlist, Port};
 #[derive(Clone, Copy)]
 enum Definition {
     Signal(Signal),
+    /// An input, by position, that nothing has read.
+    UnreadInput(usize),
     /// A gate of the file, by position, that has not been reached.
     Unbuilt(u32),
     /// A gate whose operands are being built.
@@ -28,7 +30,8 @@ struct Builder<'a> {
     netlist: Netlist,
 }
 
-/// The gates that one of `nets` matches are left cut. That of variable 7 is called `g7`.
+/// The gates and inputs that one of `nets` matches are left cut. The gate of variable 7 is called `g7`.
+/// An input that nothing reads is no net: it may be the clock, which would then be called safe.
 pub fn netlist(mut file: File, cursor: &Cursor, nets: &[String]) -> Result<Netlist> {
     let mut builder = Builder {
         cursor,
@@ -38,10 +41,14 @@ pub fn netlist(mut file: File, cursor: &Cursor, nets: &[String]) -> Result<Netli
         netlist: Netlist::default(),
     };
     builder.netlist.inputs.count = file.input_count;
+    let input_symbols = file.symbols.range((b'i', 0)..=(b'i', usize::MAX));
+    builder.netlist.inputs.symbols = input_symbols
+        .map(|(&(_, index), name)| (index, name.clone()))
+        .collect();
     for (index, input) in file.inputs.iter().enumerate() {
         let signal = builder.netlist.system.aig.free();
         builder.netlist.inputs.signals.insert(index, signal);
-        builder.define(input, Definition::Signal(signal))?;
+        builder.define(input, Definition::UnreadInput(index))?;
     }
     for latch in &file.latches {
         let signal = builder.netlist.system.aig.free();
@@ -85,9 +92,6 @@ pub fn netlist(mut file: File, cursor: &Cursor, nets: &[String]) -> Result<Netli
     for constraint in constraints {
         netlist.assume(constraint.signal);
     }
-    // Only the symbols of inputs are left.
-    let symbols = file.symbols.into_iter();
-    netlist.inputs.symbols = symbols.map(|((_, index), name)| (index, name)).collect();
     Ok(netlist)
 }
 
@@ -110,15 +114,14 @@ impl Builder<'_> {
     fn definition(&mut self, literal: u32, start: usize) -> Result<Definition> {
         let variable = literal / 2;
         let definition = match self.definitions.get(&variable) {
+            Some(&Definition::UnreadInput(position)) => self.read_input(variable, position),
             Some(&definition) => definition,
             // A binary file defines all of its variables but the inputs.
             None if self.cursor.is_binary() => {
+                let position = variable as usize - 1;
                 let signal = self.netlist.system.aig.free();
-                let inputs = &mut self.netlist.inputs;
-                inputs.signals.insert(variable as usize - 1, signal);
-                self.definitions
-                    .insert(variable, Definition::Signal(signal));
-                Definition::Signal(signal)
+                self.netlist.inputs.signals.insert(position, signal);
+                self.read_input(variable, position)
             }
             None => {
                 let cause = format!("literal {literal} is not an input, a latch or a gate");
@@ -131,22 +134,39 @@ impl Builder<'_> {
         })
     }
 
+    /// Defines `variable` as what the readers of the input at `position` see.
+    fn read_input(&mut self, variable: u32, position: usize) -> Definition {
+        let driver = self.netlist.inputs.signals[&position];
+        let read = self.net(driver, |netlist| {
+            let symbol = netlist.inputs.symbols.get(&position).cloned();
+            symbol.unwrap_or_else(|| netlist.input_name(position).into_owned())
+        });
+        self.definitions.insert(variable, Definition::Signal(read));
+        Definition::Signal(read)
+    }
+
     /// What the readers of the gate `variable` see.
     fn gate(&mut self, variable: u32, a: Signal, b: Signal) -> Signal {
         let driver = self.netlist.system.aig.and(a, b);
-        let symbol = || format!("g{variable}");
-        if !self
-            .net_patterns
-            .iter()
-            .any(|pattern| pattern.matches(&symbol()))
-        {
+        self.net(driver, |_| format!("g{variable}"))
+    }
+
+    /// What the readers of `driver` see: a free node if a pattern selects the net.
+    fn net(&mut self, driver: Signal, symbol: impl FnOnce(&Netlist) -> String) -> Signal {
+        if self.net_patterns.is_empty() {
+            return driver;
+        }
+        let mut net = Net {
+            symbol: symbol(&self.netlist),
+            cuts: Vec::new(),
+        };
+        let mut patterns = self.net_patterns.iter();
+        if !patterns.any(|pattern| net.is_selected_by(pattern)) {
             return driver;
         }
         let read = self.netlist.system.aig.free();
-        self.netlist.nets.push(Net {
-            symbol: symbol(),
-            cuts: vec![Cut { read, driver }],
-        });
+        net.cuts.push(Cut { read, driver });
+        self.netlist.nets.push(net);
         read
     }
 
@@ -184,7 +204,7 @@ impl Builder<'_> {
                     let cause = format!("AND gate {} depends on itself", gate.literals[0]);
                     return Err(self.cursor.error(gate.start, cause));
                 }
-                Definition::Signal(_) => {}
+                Definition::Signal(_) | Definition::UnreadInput(_) => {}
             }
         }
     }
