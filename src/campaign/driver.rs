@@ -137,19 +137,10 @@ impl Driver<'_> {
                 self.state.effort.hunting_work as f64 / allowed as f64,
             );
         }
-        let reset_cycles = self.design.reset_cycles();
-        let clearing = clearing.map_or_else(
-            || {
-                Clearing::new(
-                    &classes,
-                    reset_cycles,
-                    &self.settings.ic3,
-                    &mut self.state,
-                    sweeper,
-                )
-            },
-            Ok,
-        )?;
+        let clearing = match clearing {
+            Some(clearing) => clearing,
+            None => self.new_clearing(&classes, sweeper)?,
+        };
         self.prove(clearing, size(&classes), sweeper)
     }
 
@@ -194,19 +185,30 @@ impl Driver<'_> {
         }
     }
 
+    fn new_clearing<'c>(
+        &mut self,
+        classes: &'c [Class],
+        sweeper: &mut Sweeper,
+    ) -> Result<Clearing<'c>>
+    where
+        Self: 'c,
+    {
+        Clearing::new(
+            classes,
+            self.design.reset_cycles(),
+            &self.settings.ic3,
+            &mut self.state,
+            sweeper,
+        )
+    }
+
     /// The first stage. It is the same in all parts.
     fn clear<'c>(&mut self, classes: &'c [Class], sweeper: &mut Sweeper) -> Result<Clearing<'c>>
     where
         Self: 'c,
     {
         self.tell("clearing", 0.0);
-        let mut clearing = Clearing::new(
-            classes,
-            self.design.reset_cycles(),
-            &self.settings.ic3,
-            &mut self.state,
-            sweeper,
-        )?;
+        let mut clearing = self.new_clearing(classes, sweeper)?;
         clearing.find_recovery(&mut self.state, sweeper)?;
         let allowed = self.allowed(&CLEARING, size(classes));
         while self.state.effort.hunted_runs < PILOT_RUNS

@@ -276,11 +276,7 @@ fn decide(
             .is_some_and(|error| error.kind() != ErrorKind::Limit);
         if let Some(verdict) = estimate::verdict(&question, outcome).filter(|_| !is_wrong) {
             outcome.verdict = verdict;
-            return if sites.is_empty() {
-                Ok(())
-            } else {
-                ranking::rank(sites, job, &answered, settings, outcome)
-            };
+            return ranking::rank(sites, job, &answered, settings, outcome);
         }
         return Err(search.stopped.unwrap_or_else(|| Error::limit("undecided")));
     };
@@ -306,10 +302,7 @@ fn decide(
     if let Some(proof) = &search.proof {
         outcome.explanation = wanted.write(answer, &*chain, proof)?;
     }
-    if !sites.is_empty() {
-        ranking::rank(sites, job, &answered, settings, outcome)?;
-    }
-    Ok(())
+    ranking::rank(sites, job, &answered, settings, outcome)
 }
 
 /// The reduced chain of a `query` with a measure, for a look beside the search that gives the model's warnings.

@@ -120,6 +120,9 @@ pub fn rank(
     settings: &Settings,
     outcome: &mut Outcome,
 ) -> Result<()> {
+    if sites.is_empty() {
+        return Ok(());
+    }
     if job.chain.inputs() == 0 {
         // No site is among what the property depends on.
         outcome.ranking = Some(ranking(sites, vec![Effect::none(); sites.len()]));

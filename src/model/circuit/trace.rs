@@ -118,11 +118,10 @@ impl Trace {
         let starts = netlist.system.starts();
         let mut free = vec![false; starts.len()];
         for &latch in ones {
-            free[if let Start::Like(other) = starts[latch] {
-                other
-            } else {
-                latch
-            }] = true;
+            match starts[latch] {
+                Start::Like(other) => free[other] = true,
+                Start::Value(_) | Start::Free => free[latch] = true,
+            }
         }
         let mut free = starts
             .iter()
@@ -216,10 +215,10 @@ impl Trace {
             .map(|current| simulator.holds(current))
             .collect_vec();
         for (fault, &strikes) in netlist.faults.iter().zip(&netlist.strikes) {
-            if let (true, Site::Latch(latch)) = (
-                fault.kind.is_permanent() && simulator.holds(strikes),
-                fault.site,
-            ) {
+            if let Site::Latch(latch) = fault.site
+                && fault.kind.is_permanent()
+                && simulator.holds(strikes)
+            {
                 latches[latch] = fault.kind == Kind::StuckAt1;
             }
         }
