@@ -116,6 +116,8 @@ pub fn mappable() -> u64 {
 
 /// Gives freed memory back to the system, so that it does not count against the next check.
 pub fn release() {
+    // SAFETY: the call takes no pointer, and any thread may make it.
+    unsafe { mimalloc::sys::mi_collect(true) };
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     // SAFETY: the call takes no pointer, and locks what it changes.
     unsafe {

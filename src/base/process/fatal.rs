@@ -4,7 +4,6 @@
 //! Otherwise a library that calls `exit(0)` or `exit(1)` would look like a verdict. A flag says
 //! whether the thread is inside a solver; crashes elsewhere take their usual course.
 
-use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::ffi::c_int;
 use std::sync::OnceLock;
@@ -66,7 +65,7 @@ impl Fatal {
     }
 
     /// Makes only calls that are allowed in a signal handler.
-    fn end(self) -> ! {
+    pub(super) fn end(self) -> ! {
         let code = match self {
             _ if IS_WORKER.load(Relaxed) => FIRST_CODE + self.index() as c_int,
             Self::OutOfMemory => ErrorKind::Limit.exit_code().into(),
@@ -146,39 +145,5 @@ extern "C" fn on_signal(signal: c_int) {
         if signal != libc::SIGSEGV && signal != libc::SIGBUS {
             libc::raise(signal);
         }
-    }
-}
-
-/// The system's allocator, whose refusal ends the process as a limit and not as a crash.
-pub struct Allocator;
-
-#[inline]
-fn granted(memory: *mut u8) -> *mut u8 {
-    if memory.is_null() {
-        Fatal::OutOfMemory.end();
-    }
-    memory
-}
-
-// SAFETY: every call is passed on unchanged to an allocator that keeps the same contract.
-unsafe impl GlobalAlloc for Allocator {
-    #[inline]
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        granted(unsafe { System.alloc(layout) })
-    }
-
-    #[inline]
-    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        granted(unsafe { System.alloc_zeroed(layout) })
-    }
-
-    #[inline]
-    unsafe fn realloc(&self, memory: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        granted(unsafe { System.realloc(memory, layout, size) })
-    }
-
-    #[inline]
-    unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
-        unsafe { System.dealloc(memory, layout) }
     }
 }

@@ -1,5 +1,6 @@
 //! Child processes, and the ways in which a process ends.
 
+mod allocator;
 mod fatal;
 mod worker;
 
@@ -7,7 +8,8 @@ use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Command, ExitStatus, Output, Stdio};
 use std::{io, mem};
 
-pub use fatal::{Allocator, Fatal, inside_solver, report_crashes};
+pub use allocator::Allocator;
+pub use fatal::{Fatal, inside_solver, report_crashes};
 pub use worker::{Heard, Sender, Worker};
 
 /// Has this process killed when its parent ends, even if that is killed outright.
