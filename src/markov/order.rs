@@ -9,9 +9,12 @@ use std::ops::Range;
 use super::{Edge, Node, System};
 use crate::base::error::Result;
 use crate::base::limits::Limits;
+use crate::model::prefetch;
 
 const UNSEEN: u32 = 0;
 const PLACED: u32 = u32::MAX;
+/// So many passes look for a way back to the first state, in alternating directions.
+const CONNECTING_PASSES: usize = 6;
 
 #[derive(Default)]
 pub struct Order {
@@ -76,6 +79,9 @@ impl Order {
                     let number = visits;
                     let edges = if stop(state) { &[] } else { system.row(state) };
                     order.meets_unknown |= edges.is_empty();
+                    for edge in edges {
+                        prefetch(low.as_ptr().wrapping_add(edge.target.index()));
+                    }
                     path.push(Visit {
                         state,
                         number,
@@ -102,6 +108,39 @@ impl Order {
         }
         order.places = low;
         Ok(order)
+    }
+
+    /// The one component of a `system` in which the first state plainly leads to all, and all lead back to it. A few
+    /// passes through the rows in turn take far less time than a depth-first search, which jumps about.
+    pub fn if_connected(system: &System, limits: &Limits) -> Result<Option<Self>> {
+        let mut is_reached = vec![false; system.len()];
+        for state in system.nodes() {
+            let row = system.row_or_unknown(state);
+            if state.index() > 0 && !is_reached[state.index()]
+                || !row.iter().all(|edge| edge.target.is_listed())
+            {
+                return Ok(None);
+            }
+            row.iter()
+                .for_each(|edge| is_reached[edge.target.index()] = true);
+        }
+        let mut returns = Vec::from_iter(system.nodes().map(|state| state.index() == 0));
+        let mut doubtful = Vec::from_iter(system.nodes().skip(1));
+        for _ in 0..CONNECTING_PASSES {
+            limits.check()?;
+            doubtful.retain(|&state| {
+                returns[state.index()] =
+                    (system.row(state).iter()).any(|edge| returns[edge.target.index()]);
+                !returns[state.index()]
+            });
+            doubtful.reverse();
+        }
+        Ok((doubtful.is_empty() && system.len() > 0).then(|| Self {
+            states: system.nodes().collect(),
+            ends: vec![system.len() as u32],
+            places: (0..system.len() as u32).collect(),
+            meets_unknown: false,
+        }))
     }
 
     /// Moves the component whose first visit has `number` from `finished` to the order.

@@ -36,6 +36,11 @@ pub struct Question {
 }
 
 impl Question {
+    /// Whether it is about a [delayed](crate::model::delayed) chain, whose states wait for the steps to begin.
+    pub fn is_delayed(&self) -> bool {
+        self.measure.is_none() && self.steps.from > 0
+    }
+
     /// The probability that a chain reaches bad at one of `steps`, from each initial state.
     pub fn reaching(steps: Steps, demand: Demand) -> Self {
         Self {

@@ -1,5 +1,6 @@
 //! Threads for loops over long vectors.
 
+use std::cmp::Ordering;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -53,6 +54,17 @@ impl Team {
         };
         let items: Vec<_> = items.collect();
         pool.install(|| items.into_par_iter().map(work).collect())
+    }
+
+    pub fn sort_by<I: Send>(
+        &self,
+        items: &mut [I],
+        order: impl Fn(&I, &I) -> Ordering + Send + Sync,
+    ) {
+        match &self.pool {
+            Some(pool) => pool.install(|| items.par_sort_unstable_by(order)),
+            None => items.sort_unstable_by(order),
+        }
     }
 
     /// Runs `work` on each chunk of `length` items, with the index of its first.

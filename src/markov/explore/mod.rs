@@ -1,16 +1,19 @@
 //! The explorer: fills a [`SparseModel`] from the successor function of a chain.
 //!
 //! A caller either names each state to expand, as the guided search does, or lets the explorer go
-//! breadth first. Then threads expand a batch of states and look their successors up, and one thread
-//! lists those that were not found, in their order. So the numbering does not depend on the threads.
+//! breadth first. Then all threads expand *batches* of states, while one of them first lists the successors
+//! of the batches before, in their order. So the numbering does not depend on the threads.
 //!
 //! A breadth-first search may have a *horizon*. A state that is that many steps from the start is never
 //! left by a run that counts, so it gets a loop in place of its transitions.
 
+mod batch;
 mod worker;
 
 use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 
+use self::batch::Batch;
 use self::worker::{Worker, node_of};
 
 use super::sparse::Rewards;
@@ -19,14 +22,13 @@ use crate::base::error::Result;
 use crate::base::limits::{Limits, Team};
 use crate::model::{Chain, Class, Extent, InitialStates, Marks, Measure, Pace, WeightId};
 
-/// A thread takes about so many transitions at a time. They stay in its cache.
-const BATCH_EDGES: usize = 1 << 14;
+/// A thread takes about so many transitions at a time, and all together so many before they wait for each other.
+const BATCH_EDGES: usize = 1 << 11;
+const ROUND_EDGES: usize = 1 << 16;
 /// Fewer transitions than this are found before another thread has woken.
-const LEAST_EDGES: usize = 1 << 10;
+const LEAST_EDGES: usize = 1 << 11;
 /// Listing a state takes as long as so many transitions.
 const STATE_EDGES: usize = 12;
-/// So many look-ups wait for the memory together.
-const PREFETCHED: usize = 32;
 /// Limits are polled after this many successors, since one state may have millions.
 const UNCHECKED_SUCCESSORS: usize = 1 << 12;
 
@@ -75,6 +77,8 @@ pub struct Explorer<'a> {
     limits: &'a Limits,
     workers: Vec<Worker<'a>>,
     team: Option<Team>,
+    /// Batches that have been listed, for their buffers.
+    spare_batches: Vec<Batch>,
     pub model: SparseModel,
     /// The initial states that are listed, as the chain gave them.
     initial: InitialStates,
@@ -127,12 +131,16 @@ impl<'a> Explorer<'a> {
         model.rewards = rewards.next().unwrap_or_default();
         model.further_rewards = rewards.collect();
         model.is_continuous = chain.is_continuous();
+        if purpose.measure().is_some() {
+            model.layout = chain.layout().clone();
+        }
         Ok(Self {
             chain,
             purpose,
             limits,
             workers: vec![worker],
             team: None,
+            spare_batches: Vec::new(),
             model,
             initial: InitialStates {
                 states: Vec::new(),
@@ -211,7 +219,9 @@ impl<'a> Explorer<'a> {
         let state = self.model.state(node);
         let words = state.len();
         (worker.stepper).paced_successors(state, cutoff, &mut worker.successors, pace)?;
-        worker.prepare_successors(&self.model, state, is_safe)?;
+        let pending = worker.prepare_successors(state, is_safe)?;
+        self.model
+            .prefetch(&worker.successors.states[..pending * words]);
         let pending = worker
             .targets
             .iter_mut()
@@ -230,6 +240,7 @@ impl<'a> Explorer<'a> {
     /// Frees all but the model. Nothing can be expanded afterwards.
     pub fn retire(&mut self) {
         self.workers = Vec::new();
+        self.spare_batches = Vec::new();
     }
 
     /// How many states the breadth-first search has been through.
@@ -263,8 +274,8 @@ impl<'a> Explorer<'a> {
                 rewards.of_states.truncate(self.next);
             }
             let layer_end = self.layer_ends.last().copied();
-            let end = layer_end.unwrap_or(self.model.len()).min(budget);
-            self.next = self.visit_batch(self.next..end, Some(pace), self.limits)?;
+            let end = layer_end.unwrap_or(usize::MAX).min(budget);
+            self.visit(self.next..end, Some(pace), self.limits)?;
             if layer_end == Some(self.next) {
                 self.layer_ends.push(self.model.len());
             }
@@ -289,102 +300,111 @@ impl<'a> Explorer<'a> {
 
     /// Gives the states that wait their marks and rewards, which a limit may have kept them from.
     pub fn mark_frontier(&mut self, limits: &Limits) -> Result<()> {
-        while self.purpose.measure().is_some() && self.model.marks.len() < self.model.len() {
-            self.visit_batch(self.model.marks.len()..self.model.len(), None, limits)?;
+        match self.purpose.measure() {
+            Some(_) => self.visit(self.model.marks.len()..usize::MAX, None, limits),
+            None => Ok(()),
         }
-        Ok(())
     }
 
-    /// Takes a batch from the start of `states`, and gives where it ends. Without a `pace` the states are
-    /// only marked.
-    fn visit_batch(
+    /// Expands those of `states` that are listed, or come to be. Without a `pace` they are only marked.
+    fn visit(
         &mut self,
-        states: Range<usize>,
+        mut states: Range<usize>,
         pace: Option<SharedPace>,
         limits: &Limits,
-    ) -> Result<usize> {
-        let width = pace.map_or(1, |_| self.width);
-        // The first batches are small, since a state of a circuit may take long.
-        let most = (BATCH_EDGES.div_ceil(width)).min(pace.map_or(usize::MAX, |_| self.next + 1));
-        let threads = (states.len().min(most) * width / LEAST_EDGES).clamp(1, limits.threads());
+    ) -> Result<()> {
+        let mut expanded: Vec<Batch> = Vec::new();
+        loop {
+            let in_flight: usize = expanded.iter().map(Batch::len).sum();
+            let width = pace.map_or(1, |_| self.width);
+            let waiting = self.model.len().min(states.end) - states.start;
+            // Half of a narrow frontier stays for the next round, so that no thread is idle while the first half is
+            // listed. The first rounds are small, since a state of a circuit may take long.
+            let count = ((waiting + in_flight).div_ceil(2).max(LEAST_EDGES / width))
+                .min(ROUND_EDGES.div_ceil(width))
+                .min(pace.map_or(usize::MAX, |_| states.start + 1))
+                .min(waiting);
+            if count + in_flight == 0 {
+                return Ok(());
+            }
+            let threads = ((count + in_flight) * width / LEAST_EDGES).clamp(1, limits.threads());
+            let size = (BATCH_EDGES / width).min(count.div_ceil(threads)).max(1);
+            let end = states.start + count;
+            let mut fresh: Vec<Batch> = Vec::new();
+            for first in (states.start..end).step_by(size) {
+                let mut batch = self.spare_batches.pop().unwrap_or_default();
+                batch.begin(&self.model, first..end.min(first + size));
+                fresh.push(batch);
+            }
+            states.start = end;
+            self.run_round(&mut expanded, &mut fresh, threads, pace, limits)?;
+            if let Some(pace) = pace.filter(|_| in_flight > 0) {
+                let edges: usize = expanded.iter().map(Batch::edge_count).sum();
+                self.width = edges / in_flight + 1;
+                pace(edges + STATE_EDGES * in_flight);
+            }
+            self.spare_batches.append(&mut expanded);
+            expanded = fresh;
+        }
+    }
+
+    /// Lists the successors of the `expanded` batches, and meanwhile expands the `fresh` ones.
+    fn run_round(
+        &mut self,
+        expanded: &mut [Batch],
+        fresh: &mut [Batch],
+        threads: usize,
+        pace: Option<SharedPace>,
+        limits: &Limits,
+    ) -> Result<()> {
         while self.workers.len() < threads {
             self.workers.push(Worker::new(self.chain, self.purpose)?);
         }
-        let share = states.len().div_ceil(threads).min(most);
-        let start_of = |worker: usize| states.end.min(states.start + worker * share);
-        let model = &self.model;
         let purpose = self.purpose;
-        let work = |(index, worker): (usize, &mut Worker)| {
-            let own = start_of(index)..start_of(index + 1);
-            worker.visit(model, own, purpose, pace.map(|pace| pace as Pace), limits)
+        let fresh = Mutex::new(fresh.iter_mut());
+        let next_fresh = || fresh.lock().unwrap_or_else(PoisonError::into_inner).next();
+        let mut listing = Some(Listing {
+            model: &mut self.model,
+            next: &mut self.next,
+            batches: expanded,
+        });
+        let work = |worker: &mut Worker, listing: Option<Listing>| {
+            if let Some(Listing {
+                model,
+                next,
+                batches,
+            }) = listing
+            {
+                for batch in batches {
+                    batch.move_into(model, purpose, &mut *worker.stepper, limits)?;
+                    *next += pace.map_or(0, |_| batch.len());
+                }
+            }
+            while let Some(batch) = next_fresh() {
+                let failure = worker
+                    .visit(batch, purpose, pace.map(|pace| pace as Pace), limits)
+                    .err();
+                batch.failure = failure;
+                if batch.failure.is_some() {
+                    break;
+                }
+            }
+            Ok(())
         };
-        let mut workers = self.workers[..threads].iter_mut().enumerate();
         if threads == 1 {
-            workers.try_for_each(work)?;
-        } else {
-            let team = self.team.get_or_insert_with(|| Team::new(limits.threads()));
-            team.map(workers, work)
-                .into_iter()
-                .collect::<Result<()>>()?;
+            return work(&mut self.workers[0], listing);
         }
-        let mut edges = 0;
-        for worker in 0..threads {
-            edges += self.workers[worker].batch.edges.len();
-            self.take_over(worker, start_of(worker), pace.is_some())?;
-        }
-        if let Some(pace) = pace {
-            let expanded = start_of(threads) - states.start;
-            self.width = edges / expanded + 1;
-            pace(edges + STATE_EDGES * expanded);
-        }
-        Ok(start_of(threads))
+        let team = self.team.get_or_insert_with(|| Team::new(limits.threads()));
+        let tasks = (self.workers[..threads].iter_mut()).map(|worker| (worker, listing.take()));
+        let results = team.map(tasks, |(worker, listing)| work(worker, listing));
+        results.into_iter().collect()
     }
+}
 
-    /// Moves the batch of a `worker`, which begins with the state `first`, into the model.
-    fn take_over(&mut self, worker: usize, first: usize, has_rows: bool) -> Result<()> {
-        let Worker {
-            batch,
-            stepper,
-            earnings,
-            ..
-        } = &mut self.workers[worker];
-        let model = &mut self.model;
-        let words = self.chain.layout().words();
-        let pending = batch.edges.iter_mut().filter(|edge| edge.target == PENDING);
-        for (index, edge) in pending.enumerate() {
-            let rest = &batch.unlisted[index * words..];
-            if index % PREFETCHED == 0 {
-                model.prefetch(&rest[..rest.len().min(PREFETCHED * words)]);
-            }
-            edge.target = node_of(model, &rest[..words], self.purpose, &mut **stepper)?;
-        }
-        let mut edges_start = 0;
-        let mut splits_start = 0;
-        for (node, visited) in (first..).map(Node::listed).zip(&batch.states) {
-            if has_rows {
-                let row = edges_start..visited.edges_end - usize::from(visited.has_switch);
-                let switch = visited.has_switch.then(|| batch.edges[row.end].target);
-                let splits = &batch.splits[splits_start..visited.splits_end];
-                let edges = batch.edges[row.clone()].iter().copied();
-                model.system.set_rows(node, edges, splits, switch);
-                for (rewards, earnings) in model.all_rewards_mut().zip(earnings.iter()) {
-                    if earnings.outline.pays_transitions {
-                        rewards.set_edges(node, &earnings.of_edges[row.clone()]);
-                    }
-                }
-                if visited.omits {
-                    model.cutoffs.insert(node, 0.0);
-                }
-            }
-            if self.purpose.measure().is_some() {
-                model.marks.push(visited.marks);
-            }
-            edges_start = visited.edges_end;
-            splits_start = visited.splits_end;
-        }
-        for (rewards, earnings) in model.all_rewards_mut().zip(earnings.iter()) {
-            rewards.of_states.extend_from_slice(&earnings.of_states);
-        }
-        Ok(())
-    }
+/// The part of a round that only one thread can do.
+struct Listing<'a> {
+    model: &'a mut SparseModel,
+    /// As [`Explorer::next`].
+    next: &'a mut usize,
+    batches: &'a mut [Batch],
 }

@@ -1,5 +1,6 @@
-//! What one thread of the explorer does: expands states, and looks their successors up.
+//! What one thread of the explorer does: expands states, and reads their rewards.
 
+use super::batch::{Batch, Ends, Visited};
 use super::{PENDING, Purpose};
 use crate::base::error::Result;
 use crate::base::limits::Limits;
@@ -7,27 +8,6 @@ use crate::markov::{Edge, Node, SparseModel};
 use crate::model::{
     Amount, Chain, Class, Flat, Marks, Outline, Pace, RewardReader, Stepper, Successors, WeightId,
 };
-use std::ops::Range;
-
-/// What a thread has found for some consecutive states.
-#[derive(Default)]
-pub(super) struct Batch {
-    pub states: Vec<Visited>,
-    pub edges: Vec<Edge>,
-    pub splits: Vec<u32>,
-    /// The targets of the edges that lead to [`PENDING`].
-    pub unlisted: Vec<u64>,
-}
-
-pub(super) struct Visited {
-    pub marks: Marks,
-    /// Where its edges and its splits end in the batch.
-    pub edges_end: usize,
-    pub splits_end: usize,
-    /// Whether its last edge is no transition, but its switch.
-    pub has_switch: bool,
-    pub omits: bool,
-}
 
 /// The reader of one reward, with what it has read.
 pub(super) struct Earnings<'a> {
@@ -35,9 +15,6 @@ pub(super) struct Earnings<'a> {
     pub outline: Outline,
     /// For each successor of the state that was expanded last.
     pub of_successors: Vec<Amount>,
-    /// For each state of the batch, and for each of its edges if edges earn anything.
-    pub of_states: Vec<Amount>,
-    pub of_edges: Vec<Amount>,
 }
 
 impl<'a> Earnings<'a> {
@@ -46,8 +23,6 @@ impl<'a> Earnings<'a> {
             outline: reader.outline(),
             reader,
             of_successors: Vec::new(),
-            of_states: Vec::new(),
-            of_edges: Vec::new(),
         }
     }
 }
@@ -60,7 +35,6 @@ pub(super) struct Worker<'a> {
     /// These two are about the state that was expanded last.
     pub successors: Successors,
     pub targets: Vec<Node>,
-    pub batch: Batch,
 }
 
 impl<'a> Worker<'a> {
@@ -79,19 +53,17 @@ impl<'a> Worker<'a> {
             earnings,
             successors: Successors::default(),
             targets: Vec::new(),
-            batch: Batch::default(),
         })
     }
 
     /// Reads the rewards of the successors of `state`, and gives each a target: [`Node::SAFE`] if it
-    /// `is_safe`, and else [`PENDING`]. The pending ones become canonical and move to the front.
+    /// `is_safe`, and else [`PENDING`]. The pending ones become canonical and move to the front. Gives their number.
     #[inline]
     pub fn prepare_successors(
         &mut self,
-        model: &SparseModel,
         state: &[u64],
         is_safe: impl Fn(&[u64], &[u64]) -> bool,
-    ) -> Result<()> {
+    ) -> Result<usize> {
         for earnings in &mut self.earnings {
             let amounts = &mut earnings.of_successors;
             amounts.clear();
@@ -116,43 +88,34 @@ impl<'a> Worker<'a> {
             pending += words;
             self.targets.push(PENDING);
         }
-        model.prefetch(&states[..pending]);
-        Ok(())
+        Ok(pending / words)
     }
 
-    /// Fills the batch with `states`. Without a `pace` it only reads their marks and their rewards.
+    /// Expands the states of `batch`. Without a `pace` it only reads their marks and their rewards.
     pub fn visit(
         &mut self,
-        model: &SparseModel,
-        states: Range<usize>,
+        batch: &mut Batch,
         purpose: Purpose,
         pace: Option<Pace>,
         limits: &Limits,
     ) -> Result<()> {
-        self.batch.states.clear();
-        self.batch.edges.clear();
-        self.batch.splits.clear();
-        self.batch.unlisted.clear();
-        for earnings in &mut self.earnings {
-            earnings.of_states.clear();
-            earnings.of_edges.clear();
-        }
-        for node in states.map(Node::listed) {
+        let words = batch.words();
+        for start in (0..batch.states.len()).step_by(words) {
             limits.check()?;
-            let state = model.state(node);
+            let state = &batch.states[start..start + words];
             let marks = match purpose {
                 Purpose::Reaching => Marks::OPEN,
                 _ => self.stepper.marks(state)?,
             };
             let goes_on = !purpose.ends_at(marks);
-            for earnings in &mut self.earnings {
-                earnings.of_states.push(match goes_on {
+            for (earnings, amounts) in self.earnings.iter_mut().zip(&mut batch.amounts) {
+                amounts.of_states.push(match goes_on {
                     true => earnings.reader.of_state(state)?,
                     false => None,
                 });
             }
-            let pace = pace.filter(|_| goes_on);
-            if let Some(pace) = pace {
+            let expands = pace.filter(|_| goes_on);
+            if let Some(pace) = expands {
                 // The run of a circuit that has broken a constraint stays where it is.
                 if marks.stay || matches!(purpose, Purpose::MeasuringEverywhere(_)) {
                     (self.stepper).paced_successors(state, 0.0, &mut self.successors, pace)?;
@@ -160,63 +123,56 @@ impl<'a> Worker<'a> {
                     self.successors.clear();
                     self.successors.push(state, WeightId::ONE);
                 }
-                self.prepare_successors(model, state, |_, _| false)?;
-                self.add_rows(model, state.len());
+                self.prepare_successors(state, |_, _| false)?;
+                self.add_rows(batch);
             }
-            self.batch.states.push(Visited {
+            batch.visited.push(Visited {
                 marks,
-                edges_end: self.batch.edges.len(),
-                splits_end: self.batch.splits.len(),
-                has_switch: pace.is_some() && self.targets.len() > self.successors.weights.len(),
-                omits: pace.is_some() && self.successors.omits(),
+                ends: pace.map(|_| Ends {
+                    edges: batch.edges.len(),
+                    splits: batch.splits.len(),
+                }),
+                has_switch: expands.is_some() && self.has_switch(),
+                omits: expands.is_some() && self.successors.omits(),
             });
         }
         Ok(())
     }
 
-    /// Adds the successors to the batch, with the nodes of those that `model` has.
-    pub fn add_rows(&mut self, model: &SparseModel, words: usize) {
-        let Batch {
-            edges,
-            splits,
-            unlisted,
-            ..
-        } = &mut self.batch;
+    /// Whether the last of the successors is no transition, but a switch.
+    fn has_switch(&self) -> bool {
+        self.targets.len() > self.successors.weights.len()
+    }
+
+    /// Adds the successors to `batch`.
+    fn add_rows(&self, batch: &mut Batch) {
         let successors = &self.successors;
-        let mut edge = |state: &[u64], weight| {
-            let target = model.find(state).unwrap_or_else(|| {
-                unlisted.extend_from_slice(state);
-                PENDING
-            });
-            Edge { target, weight }
+        let edges = &mut batch.edges;
+        let pending = |&weight: &WeightId| Edge {
+            target: PENDING,
+            weight,
         };
         let first = edges.len();
         for (entries, omitted) in successors.choices() {
             if edges.len() > first {
-                splits.push((edges.len() - first) as u32);
+                batch.splits.push((edges.len() - first) as u32);
             }
-            for entry in entries.clone() {
-                let state = &successors.states[entry * words..][..words];
-                edges.push(edge(state, successors.weights[entry]));
-            }
+            edges.extend(successors.weights[entries.clone()].iter().map(pending));
             edges.extend(omitted.map(|weight| Edge {
                 target: Node::UNKNOWN,
                 weight,
             }));
-            for earnings in &mut self.earnings {
+            for (earnings, amounts) in self.earnings.iter().zip(&mut batch.amounts) {
                 if earnings.outline.pays_transitions {
-                    (earnings.of_edges).extend_from_slice(&earnings.of_successors[entries.clone()]);
-                    earnings.of_edges.extend(omitted.map(|_| None));
+                    (amounts.of_edges).extend_from_slice(&earnings.of_successors[entries.clone()]);
+                    amounts.of_edges.extend(omitted.map(|_| None));
                 }
             }
         }
-        if self.targets.len() > successors.weights.len() {
-            edges.extend(
-                successors
-                    .switch(words)
-                    .map(|copy| edge(copy, WeightId::ONE)),
-            );
+        if self.has_switch() {
+            edges.push(pending(&WeightId::ONE));
         }
+        batch.successors.extend_from_slice(&successors.states);
     }
 }
 

@@ -16,3 +16,4 @@ mod large;
 
 pub use average::Average;
 pub use component::{Component, LEAST_TOLERANCE};
+pub use large::{History, Vectors};

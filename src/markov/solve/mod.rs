@@ -14,8 +14,10 @@
 //! | `long_run` | means |
 //! | `weighted` | the best weighted sum of several totals, some to be raised and some lowered |
 //! | `signed` | the expectation of a reward that is negative in places |
+//! | `bands` | the layout in which `transient` and `long_run` pass over a large chain |
 //! | `squaring`, `mixing` | the two ways in which `reach` and `transient` shorten a long horizon |
 
+mod bands;
 mod layers;
 mod long_run;
 mod measured;

@@ -124,7 +124,7 @@ impl Real for f64 {
     }
 
     fn swept_mean(pass: &mut Pass<Self>, states: &[Node], pay: Pay) -> Option<Mean<Self>> {
-        Some(pass.swept_mean(states, pay))
+        pass.swept_mean(states, pay)
     }
 }
 

@@ -14,7 +14,8 @@ use smallvec::SmallVec;
 
 pub use self::rewards::Rewards;
 pub use self::system::{Edge, Node, System};
-use crate::model::{Marks, Successors, WeightId, hash, prefetch};
+use crate::base::limits::Team;
+use crate::model::{Layout, Marks, Successors, WeightId, hash, prefetch};
 
 /// States of fewer words in all stay in the cache, with their index.
 const CACHED_WORDS: usize = 1 << 16;
@@ -27,6 +28,8 @@ pub struct SparseModel {
     /// Open addressing, at most half full. A slot is 0, or the upper half of a state's hash above
     /// one more than its node. That half also says where probing starts.
     index: Vec<u64>,
+    /// The variables of the states, if the model is one of a measure.
+    pub layout: Layout,
     pub system: System,
     /// For each row that omits successors, the cutoff that it was expanded with. It is infinite
     /// for a row whose successors were picked one by one.
@@ -63,6 +66,7 @@ impl SparseModel {
             words,
             states: Vec::new(),
             index: vec![0; 16],
+            layout: Layout::default(),
             system: System::default(),
             cutoffs: FxHashMap::default(),
             marks: Vec::new(),
@@ -110,14 +114,30 @@ impl SparseModel {
         self.state(state).last().copied().unwrap_or(0)
     }
 
-    /// `states` by their [keys](Self::key), and then by their other words.
-    pub fn sorted(&self, states: impl Iterator<Item = Node>) -> Vec<Node> {
+    /// `states` by their [keys](Self::key), and then by their other words. So the last variable changes least often.
+    pub fn sorted(&self, states: &[Node], team: &Team) -> Vec<Node> {
+        self.sorted_by_key(states, |state| self.key(state), team)
+    }
+
+    /// `states` so that the first variable changes least often, if the variables are known and fit one word.
+    pub fn sorted_from_first_variable(&self, states: &[Node], team: &Team) -> Option<Vec<Node>> {
+        let variables = self.layout.variables();
+        let key = |state| {
+            let state = self.state(state);
+            variables.iter().fold(0, |key, variable| {
+                key << variable.width | (state[variable.word] & variable.mask()) >> variable.shift
+            })
+        };
+        (self.words == 1 && variables.len() > 1).then(|| self.sorted_by_key(states, key, team))
+    }
+
+    fn sorted_by_key(&self, states: &[Node], key: impl Fn(Node) -> u64, team: &Team) -> Vec<Node> {
         let other_words = |state: Node| match self.state(state) {
             [rest @ .., second, _] => (*second, rest),
             _ => (0, &[][..]),
         };
-        let mut keyed = Vec::from_iter(states.map(|state| (self.key(state), state)));
-        keyed.sort_unstable_by(|(key, state), (other_key, other)| {
+        let mut keyed = Vec::from_iter(states.iter().map(|&state| (key(state), state)));
+        team.sort_by(&mut keyed, |(key, state), (other_key, other)| {
             let by_other_words = || other_words(*state).cmp(&other_words(*other));
             key.cmp(other_key).then_with(by_other_words)
         });
@@ -131,6 +151,11 @@ impl SparseModel {
     #[inline]
     pub fn state(&self, node: Node) -> &[u64] {
         &self.states[node.index() * self.words..][..self.words]
+    }
+
+    /// The packed states of the nodes with these indices.
+    pub fn states(&self, nodes: Range<usize>) -> &[u64] {
+        &self.states[nodes.start * self.words..nodes.end * self.words]
     }
 
     #[inline]

@@ -1,20 +1,13 @@
-//! Guesses solutions by cycles of the multigrid, with Anderson's acceleration: each iterate is the
-//! mixture of the last few that a cycle would move least. Making the residual least instead stalls
+//! Guesses solutions by cycles of the multigrid, with [Anderson's acceleration](super::anderson), which makes
+//! the step of a cycle least. Making the residual least instead stalls
 //! on smooth errors, since a coarse correction that removes one leaves a large, rough residual.
 
-use std::collections::VecDeque;
-
+use super::anderson::History;
 use super::matrix::Matrix;
 use super::multigrid::{self, Level};
-use super::vectors::{Vectors, add_scaled};
+use super::vectors::Vectors;
 use crate::base::limits::Limits;
 
-/// So many iterates are mixed. Each takes two vectors, and more saved few iterations on grids and queues.
-const MIXED: usize = 5;
-/// Vectors are gone through in pieces of this length, which stay in the first cache.
-const PIECE: usize = 512;
-/// What is left of the square of a step beside the newer ones is rounding, if less than this part.
-const SPANNED: f64 = 1e-12;
 /// Progress is judged after this many iterations.
 const STRETCH: usize = 6;
 /// Coarser levels cost about twenty iterations to build and triple the cost of each. They are built
@@ -23,6 +16,10 @@ const SLOW: f64 = 0.35;
 /// With them, the guess is given up after so many stretches in a row that have left more than this.
 const STALLED: f64 = 0.8;
 const PATIENCE: usize = 5;
+/// Where the rows are so long, the states lie in many dimensions. Paths are then short, and pairs of states have almost
+/// as many edges as the states had. So the levels wait until the sweeps have stalled, and for so many iterations.
+const WIDE: usize = 9;
+const WIDE_ITERATIONS: usize = 3 * STRETCH;
 
 pub struct Solver<'a> {
     all: &'a Vectors,
@@ -40,6 +37,14 @@ impl<'a> Solver<'a> {
             matrix,
             levels: None,
             iterations: 0,
+        }
+    }
+
+    /// Whether coarser levels are likely to pay, after a stretch up to `iteration` has `left` a part of the step.
+    fn wants_levels(&self, iteration: usize, left: f64) -> bool {
+        match self.matrix.size() >= WIDE * self.matrix.len() {
+            true => left > STALLED && iteration >= WIDE_ITERATIONS,
+            false => left > SLOW,
         }
     }
 
@@ -66,7 +71,7 @@ impl<'a> Solver<'a> {
                 tracing::trace!("after {iteration} iterations the step is {least:e}");
                 let left = least / std::mem::replace(&mut before, least);
                 stalls = if left <= STALLED { 0 } else { stalls + 1 };
-                if left > SLOW && self.levels.is_none() {
+                if self.levels.is_none() && self.wants_levels(iteration, left) {
                     (history, before, least) = (History::default(), f64::INFINITY, f64::INFINITY);
                     self.levels = Some(multigrid::levels(&self.matrix, || !self.limits.reached()));
                 }
@@ -88,61 +93,5 @@ impl<'a> Solver<'a> {
             self.iterations += 1;
         }
         Some(solution)
-    }
-}
-
-/// The last iterates, the newest first.
-#[derive(Default)]
-struct History {
-    /// The step that a cycle gave, and where that ends.
-    iterates: VecDeque<[Vec<f64>; 2]>,
-    /// The products of each step with itself and with the older ones.
-    products: VecDeque<[f64; MIXED]>,
-}
-
-impl History {
-    fn recycle(&mut self) -> Option<[Vec<f64>; 2]> {
-        self.products.truncate(MIXED - 1);
-        (self.iterates.len() == MIXED).then(|| self.iterates.pop_back())?
-    }
-
-    /// Gives the length of its step.
-    fn push(&mut self, all: &Vectors, iterate: [Vec<f64>; 2]) -> f64 {
-        self.iterates.push_front(iterate);
-        let step = |age: usize| &self.iterates[age.min(self.iterates.len() - 1)][0][..];
-        (self.products).push_front(all.dots(std::array::from_fn(|age| [step(0), step(age)])));
-        self.products[0][0].sqrt()
-    }
-
-    /// The mixture of the ends, with shares that sum to 1 and make that of the steps shortest.
-    fn mix(&self, all: &Vectors, solution: &mut [f64]) {
-        let count = self.iterates.len();
-        let product = |a: usize, b: usize| self.products[a.min(b)][a.abs_diff(b)];
-        let mut rows: [[f64; MIXED]; MIXED] = std::array::from_fn(|a| {
-            std::array::from_fn(|b| if a.max(b) < count { product(a, b) } else { 0.0 })
-        });
-        let mut shares = [1.0; MIXED];
-        for pivot in 0..count {
-            // A step that the newer ones nearly span would get a huge share, and so gets none.
-            if rows[pivot][pivot] <= SPANNED * product(pivot, pivot) {
-                rows[pivot][pivot] = f64::INFINITY;
-            }
-            let own = rows[pivot];
-            for other in (0..count).filter(|&other| other != pivot && own[pivot].is_finite()) {
-                let factor = rows[other][pivot] / own[pivot];
-                add_scaled(&mut rows[other], -factor, &own);
-                shares[other] -= factor * shares[pivot];
-            }
-        }
-        (0..count).for_each(|row| shares[row] /= rows[row][row]);
-        let total: f64 = shares[..count].iter().sum();
-        all.each(solution, |first, chunk| {
-            for (at, piece) in (first..).step_by(PIECE).zip(chunk.chunks_mut(PIECE)) {
-                piece.fill(0.0);
-                for ([_, end], share) in self.iterates.iter().zip(shares) {
-                    add_scaled(piece, share / total, &end[at..]);
-                }
-            }
-        });
     }
 }

@@ -8,6 +8,7 @@
 //! A guess is only accurate relative to a *scale*. The first scale is flat, and each proved upper
 //! bound is the next one, so rare events get their digits in a few rounds.
 
+mod anderson;
 mod krylov;
 mod matrix;
 mod multigrid;
@@ -15,9 +16,11 @@ mod multigrid;
 mod tests;
 mod vectors;
 
+pub use self::anderson::History;
+pub use self::vectors::Vectors;
+
 use self::krylov::Solver;
 use self::matrix::Matrix;
-use self::vectors::Vectors;
 use super::equations::Equations;
 use crate::base::limits::{Limits, Team};
 use crate::base::number::{Interval, Scalar, greater};

@@ -4,6 +4,8 @@ use crate::base::limits::Team;
 
 /// A shorter share takes less time than handing it to another thread.
 const LEAST_SHARE: usize = 1 << 13;
+/// Several vectors are gone through in pieces of this length, which stay in the first cache.
+pub const PIECE: usize = 512;
 
 pub struct Vectors {
     pub team: Team,
@@ -37,7 +39,14 @@ impl Vectors {
 
     pub fn dots<const N: usize>(&self, pairs: [[&[f64]; 2]; N]) -> [f64; N] {
         let shares = self.map(pairs[0][0].len(), |range| {
-            pairs.map(|[a, b]| dot(&a[range.clone()], &b[range.clone()]))
+            let mut sums = [0.0; N];
+            for first in range.clone().step_by(PIECE) {
+                let piece = first..range.end.min(first + PIECE);
+                for (sum, [left, right]) in sums.iter_mut().zip(pairs) {
+                    *sum += dot(&left[piece.clone()], &right[piece.clone()]);
+                }
+            }
+            sums
         });
         std::array::from_fn(|index| shares.iter().map(|share| share[index]).sum())
     }

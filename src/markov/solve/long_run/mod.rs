@@ -1,24 +1,31 @@
 //! The long run of a chain. Each closed component has one mean, and the other states weigh those.
 //!
 //! By the renewal-reward theorem, a mean is the pay from one visit of a state to the next, over the time
-//! that takes. A large component is first tried by [`sweeps`]. For a model with choices, see [`choices`].
+//! that takes. A large component is first swept: for its [`bias`], and then for [`quotients`]. For a model with choices, see [`choices`].
 
+mod bias;
 mod choices;
 mod gain;
-mod sweeps;
+mod jumps;
+mod quotients;
 
 use std::ops::Range;
+
+use itertools::Itertools;
 
 use super::pass::{Pass, Pay, Values, exactly};
 use super::real::Real;
 use crate::base::error::Result;
 use crate::base::number::Slack;
-use crate::markov::Node;
 use crate::markov::choices::{Rules, outward, within};
 use crate::markov::order::Order;
+use crate::markov::{Edge, Node};
 
 /// Up to this size, elimination is always quick.
 const SMALL: usize = 256;
+/// The length of the run that looks for a likely state.
+const RUN_PER_STATE: usize = 16;
+const LONGEST_RUN: usize = 1 << 18;
 
 /// Bounds on the mean of a closed component.
 pub struct Mean<T> {
@@ -32,8 +39,11 @@ impl<T: Real> Pass<'_, T> {
         if self.model.system.has_choices() {
             return self.long_run_under_choices(pay);
         }
-        let order = self.order(&|_| None)?;
         let system = &self.model.system;
+        let order = match Order::if_connected(system, self.limits)? {
+            Some(order) => order,
+            None => self.order(&|_| None)?,
+        };
         let mut means = Vec::new();
         // For each state of a closed component, the position of its mean.
         let mut positions = vec![u32::MAX; system.len()];
@@ -95,7 +105,9 @@ impl<T: Real> Pass<'_, T> {
         if is_final || self.limits.reached() {
             return bounds;
         }
-        let [paid, time] = [pay, Pay::Time].map(|pay| self.until_return(order, component, pay));
+        let home = self.likely_state(order, component);
+        let [paid, time] =
+            [pay, Pay::Time].map(|pay| self.until_return(order, component, home, pay));
         if time[0].is_zero() || !paid[0].is_moderate() || time[1].is_infinite() {
             return bounds;
         }
@@ -103,12 +115,38 @@ impl<T: Real> Pass<'_, T> {
         within(outward(&quotient, &Slack::of(1.0)), &bounds)
     }
 
-    /// The pay from the first state that was listed in a component back to it.
-    fn until_return(&mut self, order: &Order, component: &Range<usize>, pay: Pay) -> [T; 2] {
+    /// The index of the state that a random run through a component visits most often. Runs return to it soon,
+    /// which doubles need.
+    fn likely_state(&self, order: &Order, component: &Range<usize>) -> usize {
         let states = &order.states[component.clone()];
-        let home = (0..states.len())
-            .min_by_key(|&index| states[index])
-            .unwrap_or(0);
+        let mut random = fastrand::Rng::with_seed(0);
+        let mut visits = vec![0_u32; states.len()];
+        let mut state = states.iter().copied().min().unwrap_or(Node::UNKNOWN);
+        let weight = |edge: &Edge| self.table.interval(edge.weight).upper;
+        for _ in 0..(RUN_PER_STATE * states.len()).min(LONGEST_RUN) {
+            visits[order.place_of(state) - component.start] += 1;
+            let edges = self.model.leaving(state);
+            let mut drawn = random.f64() * edges.clone().map(weight).sum::<f64>();
+            for edge in edges {
+                state = edge.target;
+                drawn -= weight(edge);
+                if drawn < 0.0 {
+                    break;
+                }
+            }
+        }
+        visits.iter().position_max().unwrap_or(0)
+    }
+
+    /// The pay from the state at the index `home` of a component back to it.
+    fn until_return(
+        &mut self,
+        order: &Order,
+        component: &Range<usize>,
+        home: usize,
+        pay: Pay,
+    ) -> [T; 2] {
+        let states = &order.states[component.clone()];
         let rules = Rules {
             maximizes: true,
             closed: T::ZERO,

@@ -8,12 +8,13 @@
 
 use itertools::Itertools;
 
-use super::bands::{FLOOR, Flow};
+use super::flow::Flow;
 use crate::base::error::Result;
 use crate::base::limits::Limits;
 use crate::base::number::Interval;
 use crate::markov::arithmetic::Effort;
 use crate::markov::linear::average::{outward, trusted};
+use crate::markov::solve::bands::FLOOR;
 use crate::markov::solve::mixing::{Length, decay, quotient_range};
 use crate::markov::solve::pass::Values;
 
@@ -111,7 +112,7 @@ impl<'a> Orbit<'a> {
     /// For each side, bounds for the wanted places after all steps of `length`. `None` while too much
     /// leaves in a step.
     fn leap(&self, length: Length) -> Option<Vec<Vec<Interval>>> {
-        let slack = outward(2.0 * (self.taken + 2.0) * self.flow.bands.roundings);
+        let slack = outward(2.0 * (self.taken + 2.0) * self.flow.roundings);
         let dropped = 2.0 * self.taken * FLOOR;
         let per_rest = |vector: &[f64]| {
             let pairs = vector.iter().zip(&self.rest).zip(&self.flow.moving);

@@ -7,12 +7,14 @@
 //! | file | step |
 //! |---|---|
 //! | `poisson` | takes the steps one by one, and weighs them |
-//! | `bands`, `leap` | those of a chain in doubles, and their end once the chain has mixed |
+//! | `flow`, `leap` | those of a chain in doubles, and their end once the chain has mixed |
+//! | `chebyshev` | a long time of a stiff chain in far fewer steps |
 //! | `lanes` | those of a process with choices in doubles |
 //! | `doubling` | very many steps of a small chain |
 
-mod bands;
+mod chebyshev;
 mod doubling;
+mod flow;
 mod lanes;
 mod leap;
 mod poisson;
