@@ -7,6 +7,7 @@ pub mod initial;
 pub mod ladder;
 mod monitor;
 pub mod ranges;
+mod remembered;
 pub mod rescale;
 pub mod reward_reader;
 pub mod rewards;
@@ -17,6 +18,7 @@ mod trend;
 use self::compile::ProgramChain;
 use self::doubts::Doubts;
 use self::ranges::Ranges;
+use super::expr::Memo;
 use super::{Chain, Expr, Goal, Layout, Model, Steps, VarId, Weighted};
 use crate::base::error::Result;
 use crate::base::source::Span;
@@ -99,6 +101,27 @@ impl Program {
             }
         }
         all
+    }
+
+    /// The operators and operands of its commands, with those of a shared part once. An analysis takes time in
+    /// proportion to it.
+    pub fn size(&self) -> u64 {
+        fn size(expr: &Expr, seen: &Memo<()>) -> u64 {
+            let Expr::Shared(shared) = expr else {
+                return 1
+                    + (expr.operands().iter().map(|operand| size(operand, seen))).sum::<u64>();
+            };
+            let mut own = 1;
+            seen.of(shared, |part| own = size(part, seen));
+            own
+        }
+        let seen = Memo::default();
+        let expressions = self.commands.iter().flat_map(|command| {
+            let weights = command.branches.iter().map(|branch| &branch.weight);
+            let values = command.assignments().map(|assignment| &assignment.value);
+            weights.chain(values).chain([&command.guard])
+        });
+        expressions.map(|expr| size(expr, &seen)).sum()
     }
 
     /// The most outcomes that one choice can have.

@@ -1,10 +1,8 @@
 //! The rewards of a [measuring](Program::measuring) program.
 
-use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
-
 use super::Program;
-use super::ranges::{Ranges, support};
+use super::ranges::Ranges;
+use super::remembered::Remembered;
 use super::rewards::{Observed, is_never_negative, is_zero};
 use crate::base::error::{Error, Result};
 use crate::base::number::Rational;
@@ -17,11 +15,10 @@ use crate::model::{
 /// An amount remembers so many values. One that reads every variable would gain nothing by more.
 const MOST_KNOWN: usize = 1 << 16;
 
-/// A reward, with its values so far by the bits that it reads.
-struct Remembered<'a> {
+/// A reward, with its values so far.
+struct Reading<'a> {
     expr: &'a Expr,
-    mask: Vec<u64>,
-    known: FxHashMap<SmallVec<[u64; 2]>, Amount>,
+    known: Remembered<Amount>,
 }
 
 pub struct ProgramRewardReader<'a> {
@@ -30,14 +27,14 @@ pub struct ProgramRewardReader<'a> {
     span: &'a Span,
     tag: Option<&'a Variable>,
     /// That of a state, and then those of transitions by their tag.
-    amounts: Vec<Remembered<'a>>,
+    amounts: Vec<Reading<'a>>,
 }
 
 impl RewardReader for ProgramRewardReader<'_> {
     fn outline(&self) -> Outline {
         let ranges = Ranges::of(self.layout);
         let (state, transitions) = self.amounts.split_at(1);
-        let most = |amounts: &[Remembered]| {
+        let most = |amounts: &[Reading]| {
             amounts.iter().try_fold(Rational::ZERO, |most, amount| {
                 let [_, own] = ranges.enclose_number(amount.expr)?;
                 Some(most.max(own))
@@ -82,13 +79,9 @@ impl<'a> ProgramRewardReader<'a> {
     ) -> Result<Self> {
         let observed = Observed::of(goal, reward.position).ok_or_else(Error::internal)?;
         let layout = &program.layout;
-        let amount = |expr| {
-            let mut mask = vec![0; layout.words()];
-            support(expr)
-                .into_iter()
-                .for_each(|id| mask[layout[id].word] |= layout[id].mask());
-            let known = FxHashMap::default();
-            Remembered { expr, mask, known }
+        let amount = |expr| Reading {
+            expr,
+            known: Remembered::new(layout, [expr]),
         };
         let all = [observed.state_reward]
             .into_iter()
@@ -104,44 +97,30 @@ impl<'a> ProgramRewardReader<'a> {
 
     #[inline]
     fn value(&mut self, index: usize, state: &[u64]) -> Result<Amount> {
-        match self.amounts[index].expr {
-            Expr::Int(0) => Ok(None),
-            _ => self.look_up(index, state),
+        let Reading { expr, known } = &mut self.amounts[index];
+        if let Expr::Int(0) = expr {
+            return Ok(None);
         }
+        known.keep_at_most(MOST_KNOWN);
+        known.get(state, || {
+            evaluate(expr, self.layout, state, self.values).map_err(|error| {
+                let state = self.layout.describe(state);
+                error.at(self.span).note(format!("in state {state}"))
+            })
+        })
     }
+}
 
-    fn look_up(&mut self, index: usize, state: &[u64]) -> Result<Amount> {
-        let amount = &self.amounts[index];
-        let key = state
-            .iter()
-            .zip(&amount.mask)
-            .map(|(word, mask)| word & mask)
-            .collect();
-        if let Some(&known) = amount.known.get(&key) {
-            return Ok(known);
+#[cold]
+fn evaluate(reward: &Expr, layout: &Layout, state: &[u64], values: &Weights) -> Result<Amount> {
+    match reward
+        .evaluate(layout, state)
+        .map(|value| value.to_rational())
+    {
+        Ok(value) if value >= Rational::ZERO => {
+            Ok((!value.is_zero()).then(|| values.intern(&value)))
         }
-        let value = match amount
-            .expr
-            .evaluate(self.layout, state)
-            .map(|value| value.to_rational())
-        {
-            Ok(value) if value >= Rational::ZERO => {
-                Ok((!value.is_zero()).then(|| self.values.intern(&value)))
-            }
-            Ok(value) => Err(negative_reward().note(format!("the reward is {value}"))),
-            Err(cause) => Err(Error::input(format!("the reward has no value: {cause}"))),
-        };
-        let place = |error: Error| {
-            error
-                .at(self.span)
-                .note(format!("in state {}", self.layout.describe(state)))
-        };
-        let value = value.map_err(place)?;
-        let known = &mut self.amounts[index].known;
-        if known.len() >= MOST_KNOWN {
-            known.clear();
-        }
-        known.insert(key, value);
-        Ok(value)
+        Ok(value) => Err(negative_reward().note(format!("the reward is {value}"))),
+        Err(cause) => Err(Error::input(format!("the reward has no value: {cause}"))),
     }
 }

@@ -148,12 +148,38 @@ impl Code {
             Expr::Compare(comparison, pair) => {
                 Self::Compare(*comparison, Box::new(pair.each_ref().map(code)))
             }
-            Expr::Binary(operator, pair) => {
-                Self::Binary(*operator, Box::new(pair.each_ref().map(code)))
-            }
+            Expr::Binary(operator, pair) => Self::binary(*operator, pair.each_ref().map(code)),
             Expr::Unary(function, operand) => Self::Round(*function, Box::new(fraction(operand))),
             Expr::Real(_) | Expr::Label(_) | Expr::Shared(_) => Self::Exact,
         }
+    }
+
+    /// A variable with a constant added is a field with another lowest value, if no sum can overflow.
+    fn binary(operator: Operator, pair: [Self; 2]) -> Self {
+        if let [
+            Self::Field {
+                word,
+                shift,
+                mask,
+                low,
+            },
+            Self::Constant(constant),
+        ] = pair
+            && let Some(low) = match operator {
+                Operator::Add => low.checked_add(constant),
+                Operator::Subtract => low.checked_sub(constant),
+                _ => None,
+            }
+            && low.checked_add_unsigned(mask >> shift).is_some()
+        {
+            return Self::Field {
+                word,
+                shift,
+                mask,
+                low,
+            };
+        }
+        Self::Binary(operator, Box::new(pair))
     }
 
     fn conjunction(operands: impl Iterator<Item = Self>) -> Self {

@@ -1,13 +1,14 @@
 //! The weights of a command's branches: evaluated exactly, checked, and remembered.
 
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use itertools::Itertools;
-use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
+use rustc_hash::FxHashSet;
 
 use crate::base::error::{Error, Result};
 use crate::base::number::{Rational, Rounding, decimal, unlike_one};
+use crate::model::program::remembered::Remembered;
 use crate::model::program::rescale::{Flaw, rescale};
 use crate::model::program::{Command, Program};
 use crate::model::{WeightId, Weights};
@@ -15,25 +16,31 @@ use crate::model::{WeightId, Weights};
 /// The weight of each branch; `None` is 0.
 pub type Distribution = Box<[Option<WeightId>]>;
 
+/// The commands whose rescaling has been reported, by their module and their place. The chains of a program and
+/// of its slices may share them, so that each is reported once.
+#[derive(Clone, Default)]
+pub struct Warned {
+    commands: Arc<Mutex<FxHashSet<(usize, String)>>>,
+}
+
+impl Warned {
+    fn is_new(&self, command: &Command) -> bool {
+        let mut commands = self.commands.lock().unwrap_or_else(PoisonError::into_inner);
+        commands.insert((command.module, command.span.to_string()))
+    }
+}
+
 /// Evaluates distributions for all threads.
+#[derive(Default)]
 pub struct Evaluator {
     pub weights: Weights,
-    /// For each command, whether rescaling it has been reported.
-    warned: Vec<AtomicBool>,
+    pub warned: Warned,
+    is_silent: AtomicBool,
 }
 
 impl Evaluator {
-    pub fn new(program: &Program) -> Self {
-        Self {
-            weights: Weights::default(),
-            warned: program.commands.iter().map(|_| false.into()).collect(),
-        }
-    }
-
     pub fn silence(&self) {
-        for warned in &self.warned {
-            warned.store(true, Ordering::Relaxed);
-        }
+        self.is_silent.store(true, Ordering::Relaxed);
     }
 
     /// The distribution of command `index` in `state`.
@@ -55,7 +62,10 @@ impl Evaluator {
                 unlike_one(&sum)
             )),
         })?;
-        if !mended.is_empty() && !self.warned[index].swap(true, Ordering::Relaxed) {
+        if !mended.is_empty()
+            && !self.is_silent.load(Ordering::Relaxed)
+            && self.warned.is_new(command)
+        {
             let remedies = mended.iter().map(remedy).join(", and ");
             tracing::warn!("{}: {remedies}", command.span);
         }
@@ -79,24 +89,15 @@ fn remedy(flaw: &Flaw) -> String {
 
 /// The distributions of one command, by the bits that its weights read.
 pub struct Memo {
-    /// Words with their masks.
-    reads: Vec<(usize, u64)>,
-    known: FxHashMap<SmallVec<[u64; 2]>, usize>,
+    known: Remembered<usize>,
     distributions: Vec<Distribution>,
 }
 
 impl Memo {
     pub fn new(program: &Program, command: &Command) -> Self {
-        let mut masks = vec![0; program.layout.words()];
-        for branch in &command.branches {
-            branch.weight.visit_variables(&mut |id| {
-                masks[program.layout[id].word] |= program.layout[id].mask();
-            });
-        }
-        let reads = masks.into_iter().enumerate().filter(|&(_, mask)| mask != 0);
+        let weights = command.branches.iter().map(|branch| &branch.weight);
         Self {
-            reads: reads.collect(),
-            known: FxHashMap::default(),
+            known: Remembered::new(&program.layout, weights),
             distributions: Vec::new(),
         }
     }
@@ -108,18 +109,10 @@ impl Memo {
         state: &[u64],
         evaluate: impl FnOnce() -> Result<Distribution>,
     ) -> Result<&[Option<WeightId>]> {
-        let mut key = SmallVec::new();
-        for &(word, mask) in &self.reads {
-            key.push(state[word] & mask);
-        }
-        let index = match self.known.get(&key) {
-            Some(&index) => index,
-            None => {
-                self.distributions.push(evaluate()?);
-                self.known.insert(key, self.distributions.len() - 1);
-                self.distributions.len() - 1
-            }
-        };
+        let index = self.known.get(state, || {
+            self.distributions.push(evaluate()?);
+            Ok(self.distributions.len() - 1)
+        })?;
         Ok(&self.distributions[index])
     }
 }

@@ -11,9 +11,10 @@ mod stepper;
 mod tree;
 mod wiring;
 
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock};
 
 pub use code::Compiled;
+pub use distribution::Warned;
 pub use wiring::contested_variables;
 
 use self::distribution::Evaluator;
@@ -28,12 +29,20 @@ use crate::model::dynamics::Dynamics;
 use crate::model::expr::Undefined;
 use crate::model::{Chain, Goal, InitialStates, Layout, Marks, Pick, Stepper, Symbolic, Weights};
 
+/// The commands of a decision tree, and whether they include all that they synchronise with.
+struct Scope {
+    commands: Vec<usize>,
+    closed: bool,
+}
+
 pub struct ProgramChain {
     program: Program,
     goal: Goal,
     target: Compiled,
     stay: Compiled,
     wiring: Wiring,
+    /// How a stepper has last split its trees. Later ones begin from there, and grow no tree in vain.
+    forest: Mutex<Vec<Scope>>,
     evaluator: Evaluator,
     symbolic: OnceLock<Symbolic>,
     limits: Limits,
@@ -43,16 +52,28 @@ impl ProgramChain {
     pub fn new(program: Program, goal: &Goal, limits: &Limits) -> Self {
         let ranges = Ranges::of(&program.layout);
         let compile = |formula| Compiled::new(&ranges.fold(formula), &program.layout);
+        let wiring = Wiring::new(&program);
+        let whole = |commands| Scope {
+            commands,
+            closed: true,
+        };
         Self {
+            forest: Mutex::new(wiring.clusters(&program).into_iter().map(whole).collect()),
             target: compile(&goal.target),
             stay: compile(&goal.stay),
             goal: goal.clone(),
-            wiring: Wiring::new(&program),
-            evaluator: Evaluator::new(&program),
+            wiring,
+            evaluator: Evaluator::default(),
             symbolic: OnceLock::new(),
             limits: limits.clone(),
             program,
         }
+    }
+
+    /// The same chain, which repeats no warning of the others that have `warned`.
+    pub fn sharing(mut self, warned: &Warned) -> Self {
+        self.evaluator.warned = warned.clone();
+        self
     }
 
     /// A successor function for random walks: of very many successors it lists only some, and

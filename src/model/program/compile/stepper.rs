@@ -7,16 +7,17 @@
 //! are multiplied out in each state.
 
 use std::ops::Range;
+use std::sync::PoisonError;
 
 use itertools::Itertools;
 use smallvec::SmallVec;
 
-use super::ProgramChain;
 use super::conditions::Conditions;
 use super::distribution::Memo;
 use super::leaf::{Enabled, Leaf, Transition};
 use super::namer::Namer;
 use super::tree::Tree;
+use super::{ProgramChain, Scope};
 use crate::base::error::{Error, Result};
 use crate::model::weights::Products;
 use crate::model::{Marks, Pick, Stepper, Successors, WeightId};
@@ -55,14 +56,14 @@ pub struct ProgramStepper<'a> {
     /// For each command with weights that depend on the state.
     memos: Vec<Option<Memo>>,
     products: Products,
-    /// The offers in the current state, each with its part.
-    offers: Vec<(usize, Offer)>,
-    /// For each part, the last expansion in which it had an offer.
-    offered: Vec<u64>,
+    /// For each part, the last expansion in which it had offers, and those.
+    offers: Vec<(u64, SmallVec<[Offer; 2]>)>,
     /// For each action, the last expansion in which it had an offer, and for how many parts.
     ready: Vec<(u64, usize)>,
     expansion: u64,
     enabled_actions: Vec<usize>,
+    /// The moves of the action that fires: those of the parts that have only one, and the others.
+    sure_moves: Vec<Move>,
     moves: Vec<Move>,
     namer: Option<Namer<'a>>,
     /// Makes it a sampler, which lists only a random part of very many outcomes.
@@ -73,19 +74,20 @@ impl<'a> ProgramStepper<'a> {
     pub fn new(chain: &'a ProgramChain) -> Self {
         let program = &chain.program;
         let wiring = &chain.wiring;
-        let clusters = wiring.clusters(program).into_iter();
+        let forest = chain.forest.lock().unwrap_or_else(PoisonError::into_inner);
+        let trees = (forest.iter()).map(|scope| Tree::new(scope.commands.clone(), scope.closed));
         Self {
             chain,
-            trees: clusters.map(|commands| Tree::new(commands, true)).collect(),
+            trees: trees.collect(),
             conditions: Conditions::new(program),
             grown: false,
             memos: program.commands.iter().map(|_| None).collect(),
             products: Products::default(),
-            offers: Vec::new(),
-            offered: vec![0; wiring.action_of_part.len()],
+            offers: vec![(0, SmallVec::new()); wiring.action_of_part.len()],
             ready: vec![(0, 0); program.actions.len()],
             expansion: 0,
             enabled_actions: Vec::new(),
+            sure_moves: Vec::new(),
             moves: Vec::new(),
             namer: None,
             thinning: None,
@@ -143,7 +145,6 @@ impl<'a> ProgramStepper<'a> {
         let program = &chain.program;
         let wiring = &chain.wiring;
         self.expansion += 1;
-        self.offers.clear();
         self.enabled_actions.clear();
         for (number, tree) in self.trees.iter_mut().enumerate() {
             let leaf = match tree.find(program, state)? {
@@ -170,8 +171,13 @@ impl<'a> ProgramStepper<'a> {
             for (index, &Enabled { part, .. }) in tree.leaf(leaf).offers.iter().enumerate() {
                 let tree = number as u32;
                 let index = index as u32;
-                self.offers.push((part, Offer { tree, leaf, index }));
-                if std::mem::replace(&mut self.offered[part], self.expansion) == self.expansion {
+                let (offered, offers) = &mut self.offers[part];
+                let is_first = std::mem::replace(offered, self.expansion) != self.expansion;
+                if is_first {
+                    offers.clear();
+                }
+                offers.push(Offer { tree, leaf, index });
+                if !is_first {
                     continue;
                 }
                 let action = wiring.action_of_part[part];
@@ -194,14 +200,21 @@ impl<'a> ProgramStepper<'a> {
         out: &mut Successors,
     ) -> Result<()> {
         let chain = self.chain;
+        let state = if WORDS == 0 { state } else { &state[..WORDS] };
         self.moves.clear();
+        self.sure_moves.clear();
         let mut parts = Parts::new();
+        let mut is_blocked = false;
         for part in chain.wiring.parts_of_action[action].clone() {
             let first = self.moves.len();
             self.list_moves(part, state)?;
-            parts.push(first..self.moves.len());
+            match self.moves.len() - first {
+                0 => is_blocked = true,
+                1 if !chain.wiring.may_conflict[action] => self.sure_moves.extend(self.moves.pop()),
+                _ => parts.push(first..self.moves.len()),
+            }
         }
-        if parts.iter().any(Range::is_empty) {
+        if is_blocked {
             return Ok(());
         }
         if chain.wiring.may_conflict[action] {
@@ -209,6 +222,9 @@ impl<'a> ProgramStepper<'a> {
         }
         if !chain.program.has_choices {
             return self.multiply::<WORDS>(parts, state, out);
+        } else if parts.is_empty() {
+            out.begin_choice();
+            return self.add_sure_outcome::<WORDS>(state, out);
         }
         // A choice takes one command from each part, and `picked` counts through them as an odometer
         // does. The moves of a command follow each other, and this finds those of the first in `range`.
@@ -241,6 +257,26 @@ impl<'a> ProgramStepper<'a> {
         }
     }
 
+    /// Adds the state after the sure moves.
+    #[inline(always)]
+    fn add_sure_outcome<const WORDS: usize>(
+        &mut self,
+        state: &[u64],
+        out: &mut Successors,
+    ) -> Result<()> {
+        let chain = self.chain;
+        let next = append::<WORDS>(&mut out.states, state);
+        let mut weight = WeightId::ONE;
+        for sure in &self.sure_moves {
+            let effect = &enabled(&self.trees, sure.offer).effects[sure.branch as usize];
+            effect.apply(&chain.program.layout, state, next)?;
+            weight = (self.products).of(&chain.evaluator.weights, weight, sure.weight);
+        }
+        out.weights.push(weight);
+        Ok(())
+    }
+
+    /// Adds every way to go on from the sure moves by one move of each of `parts`.
     #[inline(always)]
     fn multiply<const WORDS: usize>(
         &mut self,
@@ -253,8 +289,7 @@ impl<'a> ProgramStepper<'a> {
         parts.sort_by_key(Range::len);
         let first = out.weights.len();
         let words = state.len();
-        append::<WORDS>(&mut out.states, state);
-        out.weights.push(WeightId::ONE);
+        self.add_sure_outcome::<WORDS>(state, out)?;
         for mut part in parts {
             let count = out.weights.len() - first;
             if let Some(random) = self.thinning.as_mut().filter(|_| count > SAMPLED_OUTCOMES) {
@@ -295,7 +330,8 @@ impl<'a> ProgramStepper<'a> {
     fn list_moves(&mut self, part: usize, state: &[u64]) -> Result<()> {
         let program = &self.chain.program;
         let evaluator = &self.chain.evaluator;
-        for &(_, offer) in self.offers.iter().filter(|(offered, _)| *offered == part) {
+        let (_, offers) = &self.offers[part];
+        for &offer in offers {
             let enabled = enabled(&self.trees, offer);
             let command = enabled.command;
             let distribution = match &enabled.distribution {
@@ -340,6 +376,7 @@ impl<'a> ProgramStepper<'a> {
     #[cold]
     fn split_overgrown_trees(&mut self) {
         self.grown = false;
+        let count = self.trees.len();
         while let Some(at) = self.trees.iter().position(Tree::is_overgrown) {
             let commands = &self.trees[at].commands;
             let wiring = &self.chain.wiring;
@@ -368,6 +405,20 @@ impl<'a> ProgramStepper<'a> {
             }
             let trees = pieces.iter().map(|piece| Tree::new(piece.to_vec(), false));
             self.trees.splice(at..=at, trees.collect_vec());
+        }
+        if self.trees.len() > count {
+            let mut forest = self
+                .chain
+                .forest
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner);
+            if self.trees.len() > forest.len() {
+                let scope = |tree: &Tree<Leaf>| Scope {
+                    commands: tree.commands.clone(),
+                    closed: tree.closed,
+                };
+                *forest = self.trees.iter().map(scope).collect();
+            }
         }
     }
 }
