@@ -296,6 +296,18 @@ fn slicing_proves_guard_conditions_by_listing_and_by_ic3() {
 }
 
 #[test]
+fn a_short_search_does_not_wait_for_a_long_proof() {
+    // `n<9` always holds, but only the 180,000 states behind `x=2` show it, and those are hardly ever reached.
+    let model = "dtmc module m x : [0..2]; a : [0..300]; b : [0..300]; n : [0..9];
+        [] x=0 & n<9 -> 1/3 : (x'=1) + 2/3-1e-30 : (x'=1) & (a'=1) + 1e-30 : (x'=2);
+        [] x=2 -> 1/4 : (a'=mod(a+1,301)) + 1/4 : (b'=mod(b+a,301)) + 1/4 : (n'=mod(n+1,2)) + 1/4 : (x'=b=77 ? 0 : 2);
+        endmodule";
+    let result = value_of(model, "F x=1 & a=0", &["--threads=1"], &rational("1/3"));
+    assert_eq!(count(&result, "proved_conditions"), 0);
+    assert_eq!(count(&result, "sat_calls"), 0);
+}
+
+#[test]
 fn slicing_keeps_a_condition_that_fails_beyond_the_sample() {
     let model = "dtmc module m
         fuel : [0..400] init 400; end : [0..2];

@@ -5,6 +5,7 @@ mod formula;
 mod multi;
 mod quantile;
 mod ranking;
+mod reducing;
 pub mod schedule;
 pub mod settings;
 #[cfg(test)]
@@ -13,6 +14,7 @@ mod tests;
 use std::sync::Arc;
 use std::time::Instant;
 
+use self::reducing::Finished;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::limits::{memory, stack};
 use crate::base::number::{Enclosed, Rational, Scale, Signed};
@@ -28,7 +30,7 @@ use crate::model::{
     Chain, Context, Filter, Formula, Model, Multi, Objective, Query, SimpleQuery, delayed,
     is_negative_reward,
 };
-use crate::reduce;
+use crate::reduce::{self, Reduced, Reducer};
 
 /// What one check is given.
 #[derive(Clone, Copy)]
@@ -189,19 +191,22 @@ fn decide(
         limits,
         ..context.clone()
     };
-    let (mut chain, steps) = if wanted.is_any() {
-        if settings.reduce.is_any() && (model.program().is_some() || model.cnf().is_some()) {
-            tracing::warn!("reductions are off, since evidence is about the model as written");
-        }
-        model.chain(goal, context)?
-    } else {
-        let reduced = reduce::reduce(model, goal, &allowed, &settings.ic3, context)?;
-        outcome.statistics.counters = reduced.counters;
-        (reduced.chain, reduced.steps)
-    };
-    if query.measure.is_none() && steps.from > 0 {
-        chain = delayed(chain);
+    if wanted.is_any()
+        && settings.reduce.is_any()
+        && (model.program().is_some() || model.cnf().is_some())
+    {
+        tracing::warn!("reductions are off, since evidence is about the model as written");
     }
+    let allowed_now = match wanted.is_any() {
+        true => allowed.without_any(),
+        false => allowed.clone(),
+    };
+    let (first, reducer) = Reducer::start(model, goal, &allowed_now, &settings.ic3, context)?;
+    let Reduced {
+        mut chain,
+        steps,
+        counters,
+    } = first;
     let question = Question {
         steps,
         optimum,
@@ -214,6 +219,9 @@ fn decide(
         filter: query.filter,
         measure: query.measure.clone(),
     };
+    if question.is_delayed() {
+        chain = delayed(chain);
+    }
     let layered = query.for_layers();
     let model_as_written = subject.model;
     let without_counter = || {
@@ -251,9 +259,22 @@ fn decide(
             states,
         });
     };
-    let (engine, search) = schedule::run(&settings.engines(), job, &answered, &observe)?;
+    let Finished {
+        engine,
+        search,
+        reduced,
+    } = reducing::run(&settings.engines(), job, reducer, &answered, &observe)?;
+    let job = Job {
+        chain: reduced
+            .as_ref()
+            .map_or(job.chain, |reduced| &*reduced.chain),
+        ..job
+    };
     let assessment = &search.assessment;
-    outcome.engine = Some(engine);
+    outcome.engine = engine;
+    outcome.statistics.counters = reduced
+        .as_ref()
+        .map_or(counters, |reduced| reduced.counters.clone());
     outcome.lower = lower_of(assessment);
     outcome.upper = assessment.upper.clone();
     outcome.statistics.states = search.expanded;
@@ -268,7 +289,7 @@ fn decide(
     let Some(decision) = assessment.decision else {
         // Bounds on a value are a result too, however far apart.
         if let (Some(proof @ Proof::Argued(_)), None) = (&search.proof, &query.threshold) {
-            outcome.explanation = wanted.write(answer, &*chain, proof)?;
+            outcome.explanation = wanted.write(answer, job.chain, proof)?;
         }
         let is_wrong = search
             .stopped
@@ -300,7 +321,7 @@ fn decide(
         _ => Verdict::Violated,
     };
     if let Some(proof) = &search.proof {
-        outcome.explanation = wanted.write(answer, &*chain, proof)?;
+        outcome.explanation = wanted.write(answer, job.chain, proof)?;
     }
     ranking::rank(sites, job, &answered, settings, outcome)
 }

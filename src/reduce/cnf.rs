@@ -1,9 +1,10 @@
 //! Symmetry for CNF models: one state is kept for each permutation of interchangeable blocks of
 //! state bits.
 
+use super::Reduced;
 use super::dead::Resets;
 use super::quotient::quotient;
-use super::{Reduced, symmetry};
+use super::symmetry::{self, Symmetries};
 use crate::base::error::Result;
 use crate::model::cnf::Cnf;
 use crate::model::{Chain, Context, Goal};
@@ -13,14 +14,18 @@ pub fn reduce(model: &Cnf, goal: &Goal, context: &Context) -> Result<Reduced> {
     let chain = model.marked(goal, context)?;
     let mut groups = Vec::new();
     if let Some((program, goal)) = chain.shape() {
-        groups = symmetry::find(&program, &goal, &context.limits)?;
+        groups = symmetry::groups(&program, &goal, &context.limits)?;
     }
     // The other variables of a block move along, but are no part of a state.
     for block in groups.iter_mut().flatten() {
         block.retain(|id| id.index() < chain.layout().variables().len());
     }
     let blocks = groups.iter().map(Vec::len).sum::<usize>();
-    let chain = quotient(Box::new(chain), Resets::default(), groups);
+    let symmetries = Symmetries {
+        groups,
+        ..Symmetries::default()
+    };
+    let chain = quotient(Box::new(chain), Resets::default(), symmetries);
     Ok(Reduced {
         chain,
         steps: goal.steps,

@@ -11,6 +11,8 @@
 
 use itertools::Itertools;
 
+use crate::base::error::Result;
+use crate::base::limits::Limits;
 use crate::model::program::ranges::{Range, Ranges, integer, support};
 use crate::model::program::{Action, Branch, Command, Program};
 use crate::model::{Expr, Goal, Objectives, VarId};
@@ -40,7 +42,7 @@ struct Rule {
 }
 
 impl Resets {
-    pub fn find(program: &Program, goal: &Goal) -> Self {
+    pub fn find(program: &Program, goal: &Goal, limits: &Limits) -> Result<Self> {
         let layout = &program.layout;
         let guards: Vec<_> = program.commands.iter().map(|c| support(&c.guard)).collect();
         let size = (program.commands.len() + layout.variables().len()) as u64;
@@ -51,15 +53,14 @@ impl Resets {
             if !(2..=MOST_VALUES).contains(&values) || work + values * size > MOST_WORK {
                 continue;
             }
+            limits.check()?;
             work += values * size;
-            let points: Vec<_> = (layout[control].low..=layout[control].high)
-                .map(|value| Point::new(program, goal, &guards, control, value))
-                .collect();
+            let points = Point::all(program, goal, &guards, control);
             resets.add(program, control, &worth_resetting(program, control, points));
         }
         resets.variables.sort_unstable();
         resets.variables.dedup();
-        resets
+        Ok(resets)
     }
 
     /// How many variables are reset somewhere.
@@ -114,20 +115,45 @@ struct Move<'a> {
 }
 
 impl<'a> Point<'a> {
+    /// One for each value of `control`. `guards` has the variables of each command's guard.
+    fn all(program: &'a Program, goal: &Goal, guards: &[Vec<VarId>], control: VarId) -> Vec<Self> {
+        let touches = |&index: &usize| {
+            let mut written = program.commands[index].assignments();
+            guards[index].contains(&control)
+                || written.any(|assignment| assignment.variable == control)
+        };
+        let (involved, others): (Vec<_>, Vec<_>) =
+            (program.actions.iter()).partition(|action| action.parts.iter().flatten().any(touches));
+        let mut ranges = Ranges::of(&program.layout);
+        // The other actions are the same at every value.
+        let common = Self::new(program, &others, guards, control, &ranges);
+        let values = program.layout[control].low..=program.layout[control].high;
+        let point = |value: i64| {
+            ranges.set(control, Range::only(value));
+            let mut point = Self::new(program, &involved, guards, control, &ranges);
+            for formula in goal.formulas() {
+                (ranges.fold(formula)).visit_variables(&mut |id| point.live[id.index()] = true);
+            }
+            for (own, common) in point.live.iter_mut().zip(&common.live) {
+                *own |= common;
+            }
+            point.stays.extend(&common.stays);
+            point
+        };
+        values.map(point).collect()
+    }
+
+    /// What `actions` can do within `ranges`.
     fn new(
         program: &'a Program,
-        goal: &Goal,
+        actions: &[&'a Action],
         guards: &[Vec<VarId>],
         control: VarId,
-        value: i64,
+        ranges: &Ranges,
     ) -> Self {
-        let mut ranges = Ranges::of(&program.layout);
-        ranges.set(control, Range::only(value));
         let mut live = vec![false; program.layout.variables().len()];
         live[control.index()] = true;
         let mut read = |expr: &Expr| expr.visit_variables(&mut |id| live[id.index()] = true);
-        goal.formulas()
-            .for_each(|formula| read(&ranges.fold(formula)));
         let guard = |index: usize| {
             let guard = &program.commands[index].guard;
             match guards[index].contains(&control) {
@@ -137,7 +163,7 @@ impl<'a> Point<'a> {
         };
         let mut moves = Vec::new();
         let mut stays = Vec::new();
-        for Action { parts, .. } in &program.actions {
+        for Action { parts, .. } in actions {
             let possible = |part: &Vec<usize>| {
                 let guarded = part
                     .iter()
@@ -160,7 +186,7 @@ impl<'a> Point<'a> {
                 for branch in &command.branches {
                     read(&branch.weight);
                     branch.assignments.iter().for_each(|a| read(&a.value));
-                    let Some(to) = destinations(program, &ranges, branch, control) else {
+                    let Some(to) = destinations(program, ranges, branch, control) else {
                         stays.push(branch);
                         continue;
                     };

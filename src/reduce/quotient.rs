@@ -1,7 +1,7 @@
 //! A chain that keeps one representative of the states known to behave alike.
 
 use super::dead::Resets;
-use super::symmetry::{Group, Sorter};
+use super::symmetry::{Group, Permuter, Sorter, Symmetries};
 use crate::base::error::Result;
 use crate::base::number::Rational;
 use crate::model::dynamics::Dynamics;
@@ -10,11 +10,16 @@ use crate::model::{
     Chain, Goal, InitialStates, Layout, Marks, Pace, Pick, Stepper, Successors, Symbolic, Weights,
 };
 
-pub fn quotient(chain: Box<dyn Chain>, resets: Resets, groups: Vec<Group>) -> Box<dyn Chain> {
-    if resets.variables() == 0 && groups.is_empty() {
+pub fn quotient(chain: Box<dyn Chain>, resets: Resets, symmetries: Symmetries) -> Box<dyn Chain> {
+    let Symmetries {
+        groups,
+        permutations,
+    } = symmetries;
+    if resets.variables() == 0 && groups.is_empty() && permutations.is_empty() {
         return chain;
     }
     Box::new(Quotient {
+        permuter: (!permutations.is_empty()).then(|| Permuter::new(chain.layout(), &permutations)),
         chain,
         resets,
         groups,
@@ -27,6 +32,7 @@ struct Quotient {
     chain: Box<dyn Chain>,
     resets: Resets,
     groups: Vec<Group>,
+    permuter: Option<Permuter>,
 }
 
 impl Chain for Quotient {
@@ -48,6 +54,7 @@ impl Chain for Quotient {
             stepper: self.chain.stepper()?,
             resets: &self.resets,
             sorters: self.groups.iter().map(sorter).collect(),
+            permuter: self.permuter.as_ref(),
         }))
     }
 
@@ -84,6 +91,7 @@ struct QuotientStepper<'a> {
     stepper: Box<dyn Stepper + 'a>,
     resets: &'a Resets,
     sorters: Vec<Sorter>,
+    permuter: Option<&'a Permuter>,
 }
 
 impl Stepper for QuotientStepper<'_> {
@@ -122,6 +130,9 @@ impl Stepper for QuotientStepper<'_> {
         self.resets.apply(state);
         for sorter in &mut self.sorters {
             sorter.sort(state);
+        }
+        if let Some(permuter) = self.permuter {
+            permuter.apply(state);
         }
     }
 }

@@ -89,6 +89,11 @@ const PROMISING_STATES: f64 = 4.0;
 const PROMISING_DISCOUNT: f64 = PROGRAM_WEIGHT / 8.0;
 const PROMISING_CLASSES: usize = 4096;
 
+/// Encoding a program and ordering its variables cannot be divided into turns. So the other engines first get as much
+/// work as that takes for each unit of its size, beyond what the usual delay covers.
+const ORDERING: Work = 5000;
+const FREE_SIZE: u64 = 2000;
+
 /// With more inputs, the successors of one state may take the guided search longer than this engine
 /// needs for all. So it goes first, for about as long as its first guesses take.
 const FEW_INPUTS: usize = 12;
@@ -141,6 +146,9 @@ impl Engine for Settings {
         if suits(job) && job.chain.inputs() > FEW_INPUTS {
             share.lead = CIRCUIT_LEAD;
             share.delay = 0;
+        }
+        if let Some((program, _)) = job.chain.program().filter(|_| self.delay > 0) {
+            share.delay += program.size().saturating_sub(FREE_SIZE) * ORDERING;
         }
         share.lead += Work::from(self.lead) * MILLISECOND;
         Some(share)
@@ -360,7 +368,7 @@ impl<'a> Classes<'a> {
         drop(view);
         let classes = classes.transpose()?;
         let limits = &context.limits;
-        if question.measure.is_none() && self.is_late() {
+        if question.is_delayed() {
             chain = delayed(chain);
         }
         let listing = Explorer::new(&*chain, question.measure.as_ref(), limits)?.into_whole()?;

@@ -27,6 +27,8 @@ crate::base::table::settings! {
 const GROWTH: usize = 8;
 /// Where only an infinite value could end the search early, rounds are fewer.
 const STEEP_GROWTH: usize = 64;
+/// There, solving a round takes as long as listing so many times its states.
+const LOOKAHEAD: usize = 8;
 
 impl Engine for Settings {
     fn name(&self) -> &'static str {
@@ -73,11 +75,13 @@ impl Engine for Settings {
 }
 
 /// Whether the states that are not expanded can leave a finite value as tight as it is asked for.
-fn may_end_early(job: Job, measure: &Measure) -> bool {
+fn may_end_early(job: Job, measure: &Measure, model: &SparseModel) -> bool {
     match measure.extent {
         Extent::LongRun => false,
         _ if matches!(job.question.demand, Demand::Threshold(..)) => true,
         Extent::Reaching | Extent::Total(None) => job.question.optimum == Some(Optimum::Least),
+        // A CTMC can take any number of transitions within a time.
+        Extent::Total(Some(_)) if model.is_continuous => !model.rewards.outline.pays_transitions,
         Extent::Path(_) | Extent::Total(Some(_)) | Extent::Instant(_) => true,
     }
 }
@@ -114,10 +118,14 @@ impl Rounds<'_> {
         let mut explorer = new_explorer()?;
         // A negative reward that is still to be met would undo a lower bound.
         let has_rounds = !is_exact && explorer.model.rewards.outline.is_never_negative;
-        let growth = if may_end_early(self.job, measure) {
-            GROWTH
-        } else {
-            STEEP_GROWTH
+        let may_end_early = may_end_early(self.job, measure, &explorer.model);
+        let growth = if may_end_early { GROWTH } else { STEEP_GROWTH };
+        // A round is left out if the search ends within this many times its states. A time takes far longer to solve
+        // than to list.
+        let lookahead = match (has_time, may_end_early) {
+            (true, _) => Some(growth),
+            (false, false) => Some(LOOKAHEAD),
+            (false, true) => None,
         };
         let mut budget = if has_rounds { first_round } else { usize::MAX };
         turn.set_wide(chain.inputs() == 0);
@@ -130,13 +138,16 @@ impl Rounds<'_> {
                 explorer.list_initial_states(budget, &pace)?;
             }
             let mut expanded = explorer.expand_breadth_first(budget, &pace);
-            budget = budget.saturating_mul(growth);
-            // Time takes far longer than listing, so a round is left out if the next is the last.
             let mut earlier = None;
-            if expanded.is_ok() && round > 0 && has_time && !explorer.is_finished() {
+            if let Some(lookahead) = lookahead
+                && expanded.is_ok()
+                && round > 0
+                && !explorer.is_finished()
+            {
                 earlier = Some(explorer.model.clone());
-                expanded = explorer.expand_breadth_first(budget, &pace);
+                expanded = explorer.expand_breadth_first(budget.saturating_mul(lookahead), &pace);
             }
+            budget = budget.saturating_mul(growth);
             self.search.borrow_mut().expanded = explorer.expanded() as u64;
             if let Err(error) = expanded {
                 if error.kind() == ErrorKind::Limit && has_rounds && !turn.is_answered() {

@@ -434,6 +434,90 @@ fn large_components_have_their_closed_forms() {
     );
 }
 
+#[test]
+fn a_long_queue_and_a_rare_state_have_their_means() {
+    // Two queues side by side. The first is full with the probability 2^-n / (2 - 2^-n), for n places.
+    let queues = |places: i32| {
+        format!(
+            "ctmc module a x : [0..{places}]; [] x<{places} -> 1 : (x'=x+1); [] x>0 -> 2 : (x'=x-1); endmodule
+             module b y : [0..15]; [] y<15 -> 3 : (y'=y+1); [] y>0 -> 3 : (y'=y-1); endmodule
+             rewards true : x + y; endrewards"
+        )
+    };
+    assert_near(&queues(300), "R=? [S]", &UNREDUCED, 1.0 + 7.5, 1e-13);
+    let full = 0.5_f64.powi(61) / 16.0;
+    assert_near(
+        &queues(60),
+        "S=? [x=60 & y=0]",
+        &UNREDUCED,
+        full,
+        full * 1e-14,
+    );
+}
+
+/// A ring of processes that each look at their neighbours. The first is unlike the others if it is `odd`.
+fn ring(kind: &str, random: &mut fastrand::Rng, is_odd: bool) -> String {
+    let count = random.usize(4..6);
+    let mut commands = Vec::new();
+    for from in [0, 0, 1, 2] {
+        let guard = random
+            .choice(["true", "L<=R", "L!=R", "L>0", "L+R>1"])
+            .unwrap();
+        let other = random.choice(["0", "1", "L", "max(L,R)"]).unwrap();
+        commands.push(format!(
+            "[] X={from} & {guard} -> W : (X'={}) + 1-W : (X'={other});",
+            (from + 1) % 3
+        ));
+    }
+    let module = |own: usize| {
+        let text = (commands.join(" ").replace('X', &format!("x{own}")))
+            .replace('L', &format!("x{}", (own + count - 1) % count))
+            .replace('R', &format!("x{}", (own + 1) % count))
+            .replace('W', if is_odd && own == 0 { "1/4" } else { "1/3" });
+        format!(
+            "module m{own} x{own} : [0..2] init {}; {text} endmodule",
+            usize::from(own == 1)
+        )
+    };
+    let sum = (0..count).map(|own| format!("x{own}")).join("+");
+    let modules = (0..count).map(module).join(" ");
+    format!("{kind} {modules} formula sum = {sum}; rewards true : sum; [] sum>2 : 1; endrewards")
+}
+
+#[test]
+fn a_ring_keeps_its_values_with_one_state_for_all_rotations() {
+    let mut reduced_rings = 0;
+    for seed in 0..SEEDS {
+        let (kind, properties) = [
+            ("dtmc", ["P=? [F<=7 sum>=5]", "R=? [C<=6]"]),
+            ("mdp", ["Pmax=? [sum!=3 U sum>=5]", "Rmin=? [C<=6]"]),
+            ("ctmc", ["P=? [F<=2 sum>=5]", "R=? [S]"]),
+        ][seed as usize % 3];
+        let is_odd = seed % 4 == 3;
+        let model = ring(kind, &mut fastrand::Rng::with_seed(seed), is_odd);
+        for property in properties {
+            let plain = ask(
+                &model,
+                property,
+                &[&UNREDUCED[..], &["precision=1e-9"]].concat(),
+            );
+            let ends = [&plain.lower, &plain.upper]
+                .map(|end| Value::Finite(end.finite().unwrap().clone()));
+            let reduced = assert_meets(&model, property, &["threads=1"], ends.each_ref());
+            let mut counters = reduced.statistics.counters.iter();
+            let permutations = counters
+                .find(|(name, _)| *name == "symmetric_permutations")
+                .unwrap()
+                .1;
+            assert!(!is_odd || permutations <= 1, "{model}");
+            if permutations >= 3 {
+                reduced_rings += 1;
+            }
+        }
+    }
+    assert!(reduced_rings >= SEEDS, "{reduced_rings}");
+}
+
 /// A latch that is set by two faults in a row, and one that a fair input sets and clears.
 const TWICE: &str =
     "aag 5 2 2 2 1\n2\n4\n6 2\n8 4\n10\n8\n10 2 6\ni0 fault\ni1 data\no0 bad\no1 high\n";

@@ -30,6 +30,9 @@ const RETRY_FACTOR: u64 = 8;
 /// A trap that holds at least one in this many states of its run probably saves the search much
 /// work, so its cost is refunded. One that holds only the end of a run saves little.
 const PAYING_SHARE: usize = 3;
+/// A program of this size is encoded within the first allowance. So much more takes as long as a state of it does.
+const FREE_SIZE: u64 = 1000;
+const SIZE_PER_STATE: u64 = 2;
 
 /// Looks for traps, and remembers what did not pay. It is `Send`.
 pub struct TrapFinder<'a> {
@@ -37,11 +40,13 @@ pub struct TrapFinder<'a> {
     context: &'a Context,
     settings: &'a Settings,
     ic3: &'a ic3::Settings,
+    /// So many states are expanded before the search has cost as much as its circuit would.
+    first_look: u64,
     prover: Option<TrapProver<'a>>,
 }
 
 impl<'a> TrapFinder<'a> {
-    /// Costs nothing until the first call of `learn`.
+    /// Costs little until the first call of `learn`.
     pub fn new(
         chain: &'a dyn Chain,
         settings: &'a Settings,
@@ -53,6 +58,9 @@ impl<'a> TrapFinder<'a> {
             ic3,
             chain,
             context,
+            first_look: chain.program().map_or(0, |(program, _)| {
+                program.size().saturating_sub(FREE_SIZE) / SIZE_PER_STATE
+            }),
             prover: None,
         }
     }
@@ -61,7 +69,7 @@ impl<'a> TrapFinder<'a> {
     /// from the edge of the search, and says whether there were any. The effort is deterministic,
     /// and in proportion to `expanded`, the states expanded so far, and to its past success.
     pub fn learn(&mut self, traps: &mut TrapSet, sample: &[u64], expanded: u64) -> Result<bool> {
-        if self.settings.effort <= 0.0 || sample.is_empty() {
+        if self.settings.effort <= 0.0 || sample.is_empty() || expanded < self.first_look {
             return Ok(false);
         }
         let prover = match self.prover {

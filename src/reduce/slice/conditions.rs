@@ -8,17 +8,21 @@ use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
 use super::cone::{Cone, Roots};
-use super::proof::Prover;
+use super::proof::{Prover, expansion};
 use crate::base::error::{ErrorKind, Result};
+use crate::engines::Work;
 use crate::model::program::Program;
 use crate::model::program::compile::{Compiled, ProgramChain};
 use crate::model::program::ranges::{Ranges, conjuncts};
 use crate::model::{Chain, Context, Expr, Goal, Stepper, Successors};
+use crate::reduce::PASS;
 
 /// The sample is so many random walks of so many steps. It only guesses, so a small one costs
 /// failed proofs, never soundness.
 const WALKS: usize = 24;
 const WALK_LENGTH: usize = 160;
+/// Growing the decision trees for those states takes as long as so many passes over the program.
+const COMPILING_PASSES: Work = 16;
 
 /// The most conjuncts that are evaluated over the whole sample, which every check pays for.
 const MOST_EVALUATIONS: usize = 2_000_000;
@@ -29,9 +33,11 @@ const MOST_FAILURES: usize = 8;
 /// For each command, a bit for each conjunct of its guard that is removed.
 type Removed = Vec<u64>;
 
-/// `program` without the conjuncts that were proved needless, and their number.
-pub fn remove(program: Program, roots: &Roots, mut prover: Prover) -> Result<(Program, u64)> {
-    let cone = Cone::new(&program, roots);
+/// Takes the conjuncts that were proved needless out of `program`, and gives their number.
+pub fn remove(program: &mut Program, roots: &Roots, mut prover: Prover) -> Result<u64> {
+    let size = program.size();
+    prover.spend(size * PASS);
+    let cone = Cone::new(program, roots);
     let ranges = Ranges::of(&program.layout);
     let mut removed: Removed = (program.commands.iter().zip(&cone.commands))
         .map(|(command, &relevant)| {
@@ -40,23 +46,25 @@ pub fn remove(program: Program, roots: &Roots, mut prover: Prover) -> Result<(Pr
             if eligible { (1 << count) - 1 } else { 0 }
         })
         .collect();
-    if useful(&program, roots, &removed)
+    if useful(program, roots, &removed)
         .iter()
         .all(|&bits| bits == 0)
     {
-        return Ok((program, 0));
+        return Ok(0);
     }
-    match sample(&program, prover.context) {
-        Ok(sample) => keep_needed(&program, &sample, &mut removed),
+    prover.spend(size * COMPILING_PASSES * PASS + (WALKS * WALK_LENGTH) as Work * expansion(size));
+    match sample(program, prover.context) {
+        Ok(sample) => keep_needed(program, &sample, &mut removed),
         // The search will report the error, if it gets there.
-        Err(error) if error.kind() == ErrorKind::Input => return Ok((program, 0)),
+        Err(error) if error.kind() == ErrorKind::Input => return Ok(0),
         Err(error) => return Err(error),
     }
 
     let mut proved = vec![0; removed.len()];
     'guess: for _ in 0..MOST_FAILURES {
-        let useful = useful(&program, roots, &removed);
-        let relaxed = without(&program, &useful);
+        prover.spend(size * PASS);
+        let useful = useful(program, roots, &removed);
+        let relaxed = without(program, &useful);
         for (index, &bits) in useful.iter().enumerate() {
             if bits & !proved[index] == 0 {
                 continue;
@@ -71,12 +79,13 @@ pub fn remove(program: Program, roots: &Roots, mut prover: Prover) -> Result<(Pr
         }
         break;
     }
-    let removed = useful(&program, roots, &proved);
+    let removed = useful(program, roots, &proved);
     let count = removed
         .iter()
         .map(|bits| u64::from(bits.count_ones()))
         .sum();
-    Ok((without(&program, &removed), count))
+    *program = without(program, &removed);
+    Ok(count)
 }
 
 /// The conjunction of the conjuncts of `guard` whose bits are set. Those past the last bit go by

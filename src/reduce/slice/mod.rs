@@ -15,29 +15,39 @@ pub use self::proof::Prover;
 
 use self::cone::{Cone, Roots};
 use crate::base::error::Result;
+use crate::base::limits::Limits;
 use crate::model::program::{Program, initial};
 use crate::model::{Goal, Objectives};
 
 /// Slicing keeps every objective, since it drops no command under a goal that counts steps.
 pub const KEEPS: Objectives = Objectives::ALL;
 
-pub struct Slice {
-    pub program: Program,
-    pub goal: Goal,
-    /// The number of guard conditions that were proved to hold and removed.
-    pub proved_conditions: u64,
+/// A pruned program, with what its slice must hold.
+pub struct Slicer {
+    program: Program,
+    goal: Goal,
+    roots: Roots,
 }
 
-pub fn slice(program: &Program, goal: &Goal, prover: Prover) -> Result<Slice> {
-    // Dropping a variable must not hide that it has no initial value.
-    initial::states(program, 1, &prover.context.limits)?;
-    let (program, goal) = prune::prune(program, goal);
-    let roots = Roots::of_goal(&program, &goal).with_possible_errors(&program);
-    let (program, proved_conditions) = conditions::remove(program, &roots, prover)?;
-    let (program, goal) = Cone::new(&program, &roots).project(&program, &goal);
-    Ok(Slice {
-        program,
-        goal,
-        proved_conditions,
-    })
+impl Slicer {
+    pub fn new(program: &Program, goal: &Goal, limits: &Limits) -> Result<Self> {
+        // Dropping a variable must not hide that it has no initial value.
+        initial::states(program, 1, limits)?;
+        let (program, goal) = prune::prune(program, goal);
+        let roots = Roots::of_goal(&program, &goal).with_possible_errors(&program);
+        Ok(Self {
+            program,
+            goal,
+            roots,
+        })
+    }
+
+    /// Removes the guard conditions that `prover` shows to hold, and gives their number.
+    pub fn remove_conditions(&mut self, prover: Prover) -> Result<u64> {
+        conditions::remove(&mut self.program, &self.roots, prover)
+    }
+
+    pub fn slice(&self) -> (Program, Goal) {
+        Cone::new(&self.program, &self.roots).project(&self.program, &self.goal)
+    }
 }

@@ -6,15 +6,20 @@
 //! and the property as they are, and those exchanges generate every permutation of the group.
 //! The initial states need not be symmetric, since each has the value of its representative.
 //!
+//! Where no blocks can be exchanged, a few whole [`permutations`] may still be symmetries, as in a ring.
+//!
 //! The quotient is that of Kwiatkowska, Norman and Parker ("Symmetry reduction for probabilistic model
 //! checking", CAV 2006), where the user names the blocks. Marking and refining is how programs for
 //! graph isomorphism find automorphisms.
 
+mod permutations;
+mod permuter;
 mod sorter;
 mod term;
 
 use itertools::Itertools;
 
+pub use permuter::Permuter;
 pub use sorter::Sorter;
 
 use self::term::Term;
@@ -28,34 +33,36 @@ pub const KEEPS: Objectives = Objectives::ALL;
 /// Blocks whose variables correspond by position.
 pub type Group = Vec<Vec<VarId>>;
 
+/// The image of each variable.
+pub type Permutation = Vec<VarId>;
+
+#[derive(Default)]
+pub struct Symmetries {
+    /// No two have a variable in common.
+    pub groups: Vec<Group>,
+    /// Only where there is no group. The identity is left out.
+    pub permutations: Vec<Permutation>,
+}
+
 /// The search may be exponential, so it ends after colouring or renaming this many nodes.
 const MOST_WORK: usize = 20_000_000;
 
-/// Groups without a variable in common.
-pub fn find(program: &Program, goal: &Goal, limits: &Limits) -> Result<Vec<Group>> {
-    let layout = &program.layout;
-    let term = Term::new(program, goal);
-    let colours = term.colours(None);
-    let varying = layout.ids().filter(|&id| layout[id].width > 0);
-    let classes = varying.into_group_map_by(|id| colours[id.index()]);
-    let mut search = Search {
-        layout,
-        class_sizes: class_sizes(&colours),
-        taken: vec![false; colours.len()],
-        turns: MOST_WORK / term.size(),
-        term,
+pub fn find(program: &Program, goal: &Goal, limits: &Limits) -> Result<Symmetries> {
+    let mut search = Search::new(program, goal);
+    let groups = search.groups(limits)?;
+    let permutations = match groups.is_empty() {
+        true => search.permutations(limits)?,
+        false => Vec::new(),
     };
-    let mut groups = Vec::new();
-    for class in classes
-        .into_values()
-        .sorted_by_key(|class| (class.len(), class[0]))
-    {
-        if class.len() > 1 && class.iter().all(|id| !search.taken[id.index()]) {
-            let candidates = search.candidates(&class, limits)?;
-            search.partition(candidates, &mut groups, limits)?;
-        }
-    }
-    Ok(groups)
+    Ok(Symmetries {
+        groups,
+        permutations,
+    })
+}
+
+/// The groups alone.
+pub fn groups(program: &Program, goal: &Goal, limits: &Limits) -> Result<Vec<Group>> {
+    Search::new(program, goal).groups(limits)
 }
 
 fn class_sizes(colours: &[u64]) -> Vec<usize> {
@@ -66,14 +73,49 @@ fn class_sizes(colours: &[u64]) -> Vec<usize> {
 struct Search<'a> {
     layout: &'a Layout,
     term: Term,
-    /// By variable.
+    /// These three are by variable. The colours are those with none marked.
+    colours: Vec<u64>,
     class_sizes: Vec<usize>,
     taken: Vec<bool>,
     /// How many more times the term may be gone through.
     turns: usize,
 }
 
-impl Search<'_> {
+impl<'a> Search<'a> {
+    fn new(program: &'a Program, goal: &Goal) -> Self {
+        let term = Term::new(program, goal);
+        let colours = term.colours(&[]);
+        Self {
+            layout: &program.layout,
+            class_sizes: class_sizes(&colours),
+            taken: vec![false; colours.len()],
+            turns: MOST_WORK / term.size(),
+            colours,
+            term,
+        }
+    }
+
+    fn varying(&self) -> impl Iterator<Item = VarId> {
+        self.layout.ids().filter(|&id| self.layout[id].width > 0)
+    }
+
+    fn groups(&mut self, limits: &Limits) -> Result<Vec<Group>> {
+        let classes = self
+            .varying()
+            .into_group_map_by(|id| self.colours[id.index()]);
+        let mut groups = Vec::new();
+        for class in classes
+            .into_values()
+            .sorted_by_key(|class| (class.len(), class[0]))
+        {
+            if class.len() > 1 && class.iter().all(|id| !self.taken[id.index()]) {
+                let candidates = self.candidates(&class, limits)?;
+                self.partition(candidates, &mut groups, limits)?;
+            }
+        }
+        Ok(groups)
+    }
+
     fn spend_turn(&mut self, limits: &Limits) -> Result<bool> {
         limits.check()?;
         self.turns = self.turns.saturating_sub(1);
@@ -87,7 +129,7 @@ impl Search<'_> {
             if !self.spend_turn(limits)? {
                 break;
             }
-            let colours = self.term.colours(Some(marked));
+            let colours = self.term.colours(&[marked]);
             let sizes = class_sizes(&colours);
             let singled_out =
                 |id: &VarId| sizes[id.index()] * class.len() == self.class_sizes[id.index()];
@@ -130,7 +172,7 @@ impl Search<'_> {
                 if self.is_free(other)
                     && self.have_same_ranges(first, other)
                     && self.spend_turn(limits)?
-                    && self.term.is_invariant(first, other)
+                    && self.term.is_invariant(&self.exchange(first, other))
                 {
                     self.set_taken(other, true);
                     group.push(other);
@@ -149,6 +191,14 @@ impl Search<'_> {
             groups.push(group.into_iter().map(reorder).collect());
         }
         Ok(())
+    }
+
+    fn exchange(&self, block: &[VarId], other: &[VarId]) -> Permutation {
+        let mut images = self.layout.ids().collect_vec();
+        for (own, other) in block.iter().zip(other) {
+            images.swap(own.index(), other.index());
+        }
+        images
     }
 
     fn is_free(&self, block: &[VarId]) -> bool {

@@ -225,13 +225,11 @@ impl Term {
         self.add(head, !commutes, children)
     }
 
-    /// Whether exchanging `a[i]` with `b[i]`, for every i, maps the term to itself. This is the
+    /// Whether putting `images` in place of the variables maps the term to itself. This is the
     /// proof of a symmetry, and involves no hashing that could collide.
-    pub fn is_invariant(&self, a: &[VarId], b: &[VarId]) -> bool {
-        let mut image: Vec<usize> = (0..self.nodes.len()).collect();
-        for (a, b) in a.iter().zip(b) {
-            image.swap(a.index(), b.index());
-        }
+    pub fn is_invariant(&self, images: &[VarId]) -> bool {
+        let of_variables = images.iter().map(|id| id.index());
+        let mut image: Vec<usize> = of_variables.chain(images.len()..self.nodes.len()).collect();
         for (index, node) in self.nodes.iter().enumerate() {
             if node.children.iter().all(|&child| image[child] == child) {
                 continue;
@@ -251,12 +249,12 @@ impl Term {
         image.last() == Some(&(self.nodes.len() - 1))
     }
 
-    /// A colour for each variable, such that a symmetry that fixes `marked` keeps colours. Each
+    /// A colour for each variable, such that a symmetry that fixes each of `marked` keeps colours. Each
     /// turn recolours a variable by all the places where it occurs.
-    pub fn colours(&self, marked: Option<VarId>) -> Vec<u64> {
+    pub fn colours(&self, marked: &[VarId]) -> Vec<u64> {
         let mut colours = self.first_colours.clone();
-        if let Some(marked) = marked {
-            colours[marked.index()] = hash(&[colours[marked.index()]]);
+        for (number, marked) in (0..).zip(marked) {
+            colours[marked.index()] = hash(&[colours[marked.index()], number]);
         }
         let count = |colours: &[u64]| colours.iter().collect::<rustc_hash::FxHashSet<_>>().len();
         let mut classes = count(&colours);
