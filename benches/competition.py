@@ -61,11 +61,15 @@ def measure(case: Case, limit: float) -> tuple[float | None, int, str]:
     return seconds, run.peak_bytes, f"[{bounds}]"
 
 
-def race(cases: list[Case], limit: float, journal: Journal) -> list[Result]:
-    answers = [storm.fastest_sound(case, limit, MOST_BYTES, journal) for case in cases]
+def race(
+    cases: list[Case], limit: float, journal: Journal, engines: dict[str, list[str]]
+) -> list[Result]:
+    """Storm tries all of its engines on a case that `engines` does not name."""
     # No table mixes the times of two binaries.
     binary, results = hashlib.sha256(harness.binary().read_bytes()).hexdigest(), []
-    for case, answer in zip(cases, answers, strict=True):
+    for case in cases:
+        tried = engines.get(label(case), storm.ENGINES)
+        answer = storm.fastest_sound(case, limit, MOST_BYTES, journal, tried)
         key = f"pic3 {binary} {limit} {label(case)}"
         ours, peak, bounds = journal.recall(key, partial(measure, case, limit))
         theirs, engine = (answer.seconds, answer.engine) if answer else (None, "")
@@ -118,10 +122,16 @@ def main() -> None:
     parser = harness.parser(__doc__)
     parser.add_argument("--limit", type=float, default=60, help="seconds for each run")
     parser.add_argument("--journal", type=Path, help="where the results of this run are kept")
+    parser.add_argument(
+        "--known-engines",
+        action="store_true",
+        help="try only the engine of Storm that the table in the docs names",
+    )
     arguments = parser.parse_args()
     cases = [case for case in harness.suite_cases("field.jsonl") if case.tier == "qcomp"]
     journal = Journal(arguments.journal)
-    results = race(cases, arguments.limit, journal)
+    engines = storm.published_engines("competition") if arguments.known_engines else {}
+    results = race(cases, arguments.limit, journal, engines)
     table = markdown(
         ["case", "states", "pic3", "memory", "Storm", "speed-up"],
         [result.row() for result in results],

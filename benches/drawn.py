@@ -56,15 +56,19 @@ class Result:
         return self.theirs is not None and self.ours > max(self.theirs, LEAST_SECONDS)
 
     def row(self) -> list[str]:
-        name = f"{self.case.name()} {self.case.property}".replace(".jani", "")
         ratio = f"{figure(self.theirs / self.ours)}×" if self.ours and self.theirs else ""
         return [
-            f"{name} (aside)" if self.family in SET_ASIDE else name,
+            label(self.family, self.case),
             f"{self.case.states:,}",
             duration(self.ours) if self.ours else "none",
             f"{duration(self.theirs)} ({self.engine})" if self.theirs else "none",
             ratio,
         ]
+
+
+def label(family: str, case: Case) -> str:
+    name = f"{case.name()} {case.property}".replace(".jani", "")
+    return f"{name} (aside)" if family in SET_ASIDE else name
 
 
 def draw(folder: Path, seed: int) -> Iterator[Case]:
@@ -125,6 +129,11 @@ def main() -> None:
     parser.add_argument("--engines", nargs="+", default=storm.ENGINES, help="of Storm")
     parser.add_argument("--cpu", action="store_true", help="compare CPU time, on a busy machine")
     parser.add_argument("--journal", type=Path, help="where the results of this run are kept")
+    parser.add_argument(
+        "--known-engines",
+        action="store_true",
+        help="try only the engine of Storm that the table in the docs names",
+    )
     arguments = parser.parse_args()
     wanted = {*arguments.families, *(SET_ASIDE if "aside" in arguments.families else ())}
     folders = [
@@ -137,12 +146,14 @@ def main() -> None:
         sys.exit(f"{arguments.checkout} has no such families under benchmarks/")
     journal, limit = Journal(arguments.journal), arguments.limit
     binary = hashlib.sha256(harness.binary().read_bytes()).hexdigest()
+    known = storm.published_engines("drawn") if arguments.known_engines else {}
     results = []
     for folder in folders:
         for case in draw(folder, arguments.seed):
             if (case.states or 0) > arguments.most_states:
                 continue
-            answer = storm.fastest_sound(case, limit, MOST_BYTES, journal, arguments.engines)
+            engines = known.get(label(folder.name, case), arguments.engines)
+            answer = storm.fastest_sound(case, limit, MOST_BYTES, journal, engines)
             key = f"pic3 {binary} {limit} {case.name()} {case.property}"
             seen = journal.recall(key, partial(measure, case, limit))
             if answer and seen and not storm.agrees(answer, seen["value"]):

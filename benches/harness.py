@@ -230,6 +230,16 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
+def published_rows(name: str) -> list[list[str]]:
+    """The cells of the table `name` as the docs have it, without its header."""
+    for page in (PROJECT / "docs/benchmarks").glob("*.md"):
+        _, found, rest = page.read_text().partition(f"<!-- table: {name} -->\n")
+        if found:
+            lines = rest.partition("<!-- end -->")[0].splitlines()[2:]
+            return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
+    sys.exit(f"no page has the table `{name}`")
+
+
 def publish(name: str, table: str, update: bool = False) -> None:
     """Prints `table`; with `update`, also puts it after `<!-- table: NAME -->` in the docs."""
     print(f"{table}\n", flush=True)

@@ -22,7 +22,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from harness import PROJECT, Case, measure
+from harness import PROJECT, Case, measure, published_rows
 from journal import Journal
 
 ENGINES = ("sparse", "hybrid", "dd", "bisimulation", "exact")
@@ -134,6 +134,11 @@ def fastest_sound(
         ):
             best, limit = answer, answer.seconds
     return best
+
+
+def published_engines(table: str) -> dict[str, list[str]]:
+    """For each case of a table in the docs, the engine that was fastest; none if none finished."""
+    return {row[0]: re.findall(r"\((\w+)\)", row[-2]) for row in published_rows(table)}
 
 
 def solve(engine: str, limit: str, path: str, listing: str, wanted: str, constants: str) -> None:
