@@ -23,10 +23,11 @@ crate::base::table::settings! {
 
 /// Its share of the time, relative to the guided search's.
 const WEIGHT: f64 = 2.0;
-/// A long listing is less likely to end. With each so many transitions the next count once more, up to a limit.
+/// A long listing is less likely to end. A transition counts as the square of the number of times that so many
+/// have been begun, up to a limit.
 /// That is only under an upper bound, which may keep the other engines from most of the states.
 const LONG_LISTING: Work = 1 << 19;
-const MOST_SLOWDOWN: Work = 16;
+const MOST_SLOWDOWN: Work = 64;
 /// The work of a transition in one layer, and that of a layer besides.
 const STEP: Work = 4;
 const LAYER: Work = 100;
@@ -83,10 +84,11 @@ fn solve(job: Job, bound: &RewardBound, turn: &dyn Turn, search: &mut Search) ->
     let transitions = AtomicU64::new(0);
     let pace = |edges: usize| {
         let before = transitions.fetch_add(edges as u64, Ordering::Relaxed);
-        let slowdown = bound
-            .range
-            .to
-            .map_or(1, |_| (1 + before / LONG_LISTING).min(MOST_SLOWDOWN));
+        let slowdown = bound.range.to.map_or(1, |_| {
+            (1 + before / LONG_LISTING)
+                .saturating_pow(2)
+                .min(MOST_SLOWDOWN)
+        });
         turn.spend(edges as Work * TRANSITION * slowdown);
     };
     explorer.list_initial_states(usize::MAX, &pace)?;

@@ -5,6 +5,7 @@
 //! memory limit needs. Under a limit on mappings all blocks do, since mimalloc maps far more than it uses.
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
 use std::sync::LazyLock;
 
 use mimalloc::MiMalloc;
@@ -17,6 +18,31 @@ static SMALL_BYTES: LazyLock<usize> = LazyLock::new(|| match memory::mapping_lim
     Some(_) => 0,
     None => 8 << 10,
 });
+
+const CACHE_LINE: usize = 64;
+
+thread_local! {
+    static IS_APART: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Runs `make`, whose small blocks get cache lines of their own. That is for the state of one of several threads:
+/// mimalloc puts blocks of a size side by side, and threads that write to one line take it from each other.
+pub fn apart<T>(make: impl FnOnce() -> T) -> T {
+    let before = IS_APART.replace(true);
+    let made = make();
+    IS_APART.set(before);
+    made
+}
+
+/// What is asked of mimalloc for a small block. It needs no size to move a block, or to take it back.
+#[inline]
+fn padded(layout: Layout) -> Layout {
+    match IS_APART.get() {
+        true => Layout::from_size_align(layout.size().next_multiple_of(CACHE_LINE), layout.align())
+            .unwrap_or(layout),
+        false => layout,
+    }
+}
 
 /// An allocator whose refusal ends the process as a limit and not as a crash.
 pub struct Allocator;
@@ -39,7 +65,7 @@ unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         granted(match is_small(layout.size()) {
-            true => unsafe { MiMalloc.alloc(layout) },
+            true => unsafe { MiMalloc.alloc(padded(layout)) },
             false => unsafe { System.alloc(layout) },
         })
     }
@@ -47,7 +73,7 @@ unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         granted(match is_small(layout.size()) {
-            true => unsafe { MiMalloc.alloc_zeroed(layout) },
+            true => unsafe { MiMalloc.alloc_zeroed(padded(layout)) },
             false => unsafe { System.alloc_zeroed(layout) },
         })
     }
@@ -55,7 +81,7 @@ unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn realloc(&self, memory: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         granted(match [layout.size(), size].map(is_small) {
-            [true, true] => unsafe { MiMalloc.realloc(memory, layout, size) },
+            [true, true] if !IS_APART.get() => unsafe { MiMalloc.realloc(memory, layout, size) },
             [false, false] => unsafe { System.realloc(memory, layout, size) },
             // SAFETY: the caller vouches for the new size, and both blocks hold what is copied.
             _ => unsafe {
@@ -70,7 +96,7 @@ unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
         match is_small(layout.size()) {
-            true => unsafe { MiMalloc.dealloc(memory, layout) },
+            true => unsafe { mimalloc::sys::mi_free(memory.cast()) },
             false => unsafe { System.dealloc(memory, layout) },
         }
     }

@@ -8,7 +8,7 @@ use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Command, ExitStatus, Output, Stdio};
 use std::{io, mem};
 
-pub use allocator::Allocator;
+pub use allocator::{Allocator, apart};
 pub use fatal::{Fatal, inside_solver, report_crashes};
 pub use worker::{Heard, Sender, Worker};
 

@@ -12,7 +12,9 @@ use crate::model::{Amount, Marks, Stepper};
 /// So many look-ups wait for the memory together.
 const PREFETCHED: usize = 64;
 
+/// It shares no cache line with the next, which another thread may be filling.
 #[derive(Default)]
+#[repr(align(64))]
 pub(super) struct Batch {
     nodes: Range<usize>,
     /// A copy of its packed states, since the model changes while they are expanded.

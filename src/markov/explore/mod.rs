@@ -20,6 +20,7 @@ use super::sparse::Rewards;
 use super::{Edge, Node, SparseModel};
 use crate::base::error::Result;
 use crate::base::limits::{Limits, Team};
+use crate::base::process::apart;
 use crate::model::{Chain, Class, Extent, InitialStates, Marks, Measure, Pace, WeightId};
 
 /// A thread takes about so many transitions at a time, and all together so many before they wait for each other.
@@ -358,7 +359,8 @@ impl<'a> Explorer<'a> {
         limits: &Limits,
     ) -> Result<()> {
         while self.workers.len() < threads {
-            self.workers.push(Worker::new(self.chain, self.purpose)?);
+            self.workers
+                .push(apart(|| Worker::new(self.chain, self.purpose))?);
         }
         let purpose = self.purpose;
         let fresh = Mutex::new(fresh.iter_mut());

@@ -27,7 +27,8 @@ impl<'a> Earnings<'a> {
     }
 }
 
-/// A successor function with its buffers, for one thread.
+/// A successor function with its buffers, for one thread. It shares no cache line with that of another.
+#[repr(align(64))]
 pub(super) struct Worker<'a> {
     pub stepper: Box<dyn Stepper + 'a>,
     /// One for each reward of the model.

@@ -19,6 +19,7 @@ use self::walker::{Pause, Walker};
 use crate::base::error::Result;
 use crate::base::limits::{Limits, stack};
 use crate::base::number::Interval;
+use crate::base::process::apart;
 use crate::engines::traps::{SAMPLE_SIZE, TrapFinder, TrapSet};
 use crate::engines::{Job, TRANSITION, Turn, Work};
 use crate::model::{Objectives, Weights};
@@ -98,7 +99,7 @@ pub struct Sweep<'a> {
 
 impl<'a> Sweep<'a> {
     pub fn new(job: Job<'a>, initial: &[u64]) -> Result<Self> {
-        let walkers = (0..job.context.limits.threads()).map(|id| Walker::new(id, job));
+        let walkers = (0..job.context.limits.threads()).map(|id| apart(|| Walker::new(id, job)));
         Ok(Self {
             job,
             initial: initial.to_vec(),

@@ -78,6 +78,8 @@ pub enum Pause {
     Crowded,
 }
 
+/// It shares no cache line with that of another thread.
+#[repr(align(64))]
 pub struct Walker<'a> {
     id: usize,
     stepper: Box<dyn Stepper + 'a>,
