@@ -127,7 +127,10 @@ pub fn run(
         if let Some(earlier) = earlier {
             search.expanded += earlier.expanded;
             search.assessment.tighten(&earlier.assessment);
-            search.assessment.check_order()?;
+            // A model with an error has no value to agree on.
+            if !schedule::has_failed(&search) {
+                search.assessment.check_order()?;
+            }
         }
         let Some(reducing) = reducing.as_ref().filter(|_| engine == NAME) else {
             return Ok(Finished {

@@ -132,7 +132,7 @@ impl Drop for Player<'_> {
 }
 
 /// Whether `search` ended with an error of the model, or with the failure of a back end.
-fn has_failed(search: &Search) -> bool {
+pub(super) fn has_failed(search: &Search) -> bool {
     let kind = search.stopped.as_ref().map(Error::kind);
     matches!(kind, Some(ErrorKind::Input | ErrorKind::Backend))
 }

@@ -23,9 +23,9 @@ crate::base::table::settings! {
 
 /// Its share of the time, relative to the guided search's.
 const WEIGHT: f64 = 2.0;
-/// A long listing is less likely to end. A transition counts as the square of the number of times that so many
-/// have been begun, up to a limit.
-/// That is only under an upper bound, which may keep the other engines from most of the states.
+/// A long listing is less likely to end. So the transitions of its second stretch of this length count four times, those
+/// of the third nine times, and so on up to a limit. That is only under an upper bound, which may keep the other engines
+/// from most of the states.
 const LONG_LISTING: Work = 1 << 19;
 const MOST_SLOWDOWN: Work = 64;
 /// The work of a transition in one layer, and that of a layer besides.
