@@ -322,6 +322,13 @@ fn slicing_keeps_a_condition_that_fails_beyond_the_sample() {
 }
 
 #[test]
+fn a_difference_of_two_negative_numbers_divides_like_a_positive_zero() {
+    let model = "dtmc module m s : [0..3] init 1; v : [-1..2] init -1;
+        [] 1/(s*v - (-1)) >= 0 -> (s'=3); endmodule";
+    value_of(model, "F s=3", &[], &Rational::ONE);
+}
+
+#[test]
 fn commands_that_become_identical_still_count() {
     let model = "dtmc module m x : [0..2]; y : [0..2];
         [] x=0 -> (x'=1) & (y'=1); [] x=0 -> (x'=1) & (y'=2); [] x=0 -> (x'=2); endmodule

@@ -134,7 +134,11 @@ fn zero_is_positive(number: &Expr, known: &Memo<Expr>) -> Expr {
     match number {
         Expr::Shared(shared) => known.of(shared, |part| zero_is_positive(part, known).share()),
         Expr::Binary(Operator::Subtract, parts) if parts[0] == Expr::Int(0) => Expr::Bool(false),
-        Expr::Binary(Operator::Subtract, parts) => inner(&parts[0]),
+        // Two equal numbers that are not 0 have the difference +0.
+        Expr::Binary(Operator::Subtract, parts) => Expr::or([
+            inner(&parts[0]),
+            against_zero(Comparison::Unequal, &parts[1]),
+        ]),
         Expr::Binary(Operator::Add, parts) => Expr::or(parts.iter().map(inner)),
         Expr::Binary(Operator::Multiply | Operator::Divide, parts) => {
             let signs = parts
